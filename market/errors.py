@@ -1,0 +1,9 @@
+"""The ways a clearing can fail."""
+
+
+class MarketError(Exception):
+    """The market did not clear: a solver failed, or no dispatch is feasible."""
+
+
+class InfeasibleMarketError(MarketError):
+    """No dispatch meets every limit. The message names the scenario, the period and the likely cause."""

@@ -1,0 +1,121 @@
+"""The DC network: islands, shift factors and flows.
+
+Flow is positive from a line's `from` bus to its `to` bus. An island is a set of buses joined by AC lines.
+A link (a controllable line) carries whatever the operator chooses, within or between islands.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from market.errors import MarketError
+from scenarios import Case, Line
+from scenarios.arrays import Floats, Indices, freeze
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    buses: tuple[str, ...]
+    lines: tuple[str, ...]
+    from_bus: Indices  # line
+    to_bus: Indices
+    susceptance: Floats  # line, MW a radian; 0 on a link
+    shift_flow: Floats  # line, MW that a phase shift drives at equal angles
+    min_flow: Floats  # line, MW; infinite where unlimited
+    max_flow: Floats
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    @classmethod
+    def from_case(cls, case: Case) -> "Network":
+        position = {bus: index for index, bus in enumerate(case.bus_names)}
+        electrical = np.array([_electrical(line, case.base_mva) for line in case.lines]).reshape(-1, 4)
+        return cls(
+            tuple(position),
+            tuple(line.name for line in case.lines),
+            np.array([position[line.from_bus] for line in case.lines], dtype=np.intp),
+            np.array([position[line.to_bus] for line in case.lines], dtype=np.intp),
+            *electrical.T,
+        )
+
+    @cached_property
+    def links(self) -> Indices:
+        return np.flatnonzero(self.susceptance == 0)
+
+    @cached_property
+    def limited(self) -> Indices:
+        """The AC lines that have a limit."""
+        return np.flatnonzero(
+            (self.susceptance != 0) & np.isfinite([self.min_flow, self.max_flow]).any(axis=0)
+        )
+
+    @cached_property
+    def incidence(self) -> Any:
+        """Sparse line × bus: +1 at `from`, −1 at `to`."""
+        count = len(self.lines)
+        at = (np.tile(np.arange(count), 2), np.concatenate([self.from_bus, self.to_bus]))
+        return sparse.csr_array((np.repeat([1.0, -1.0], count), at), shape=(count, len(self.buses)))
+
+    @cached_property
+    def island(self) -> Indices:
+        """Each bus's island, numbered from 0."""
+        ac = abs(self.incidence[np.flatnonzero(self.susceptance)])
+        return np.asarray(connected_components(ac.T @ ac, directed=False)[1], dtype=np.intp)
+
+    @cached_property
+    def reference(self) -> Indices:
+        """Each island's reference bus: its first by name."""
+        by_name = np.argsort(self.buses)
+        return by_name[np.unique(self.island[by_name], return_index=True)[1]]
+
+    def shift_factors(self, lines: Indices) -> Floats:
+        """Line × bus: the flow caused by 1 MW sent from the bus to its island's reference."""
+        return self._angles(self.incidence[lines].toarray() * self.susceptance[lines, None])
+
+    def flows(self, injection: Floats, link_flows: Floats) -> Floats:
+        """Every line's MW (… × line), from the buses' net injections (… × bus) and the links' flows."""
+        shape = injection.shape[:-1]
+        imposed = np.tile(self.shift_flow, (int(np.prod(shape)), 1))
+        imposed[:, self.links] = link_flows.reshape(len(imposed), len(self.links))
+        angles = self._angles(injection.reshape(len(imposed), -1) - imposed @ self.incidence)
+        flows: Floats = imposed + self.susceptance * (angles[:, self.from_bus] - angles[:, self.to_bus])
+        return flows.reshape(*shape, len(self.lines))
+
+    def _angles(self, injection: Floats) -> Floats:
+        angles = np.zeros_like(injection)
+        free, factors = self._factorised
+        if len(free) and len(injection):
+            angles[:, free] = factors.solve(injection[:, free].T).T
+        return angles
+
+    @cached_property
+    def _factorised(self) -> tuple[Indices, Any]:
+        free = np.setdiff1d(np.arange(len(self.buses)), self.reference)
+        if not len(free):
+            return free, None
+        reduced = self.incidence[:, free]
+        try:
+            return free, splu((reduced.T @ sparse.diags_array(self.susceptance) @ reduced).tocsc())
+        except RuntimeError as error:
+            raise MarketError("The lines' reactances cancel out, so flows are undefined.") from error
+
+
+def _electrical(line: Line, base_mva: float) -> tuple[float, float, float, float]:
+    """A line's susceptance, shift flow and flow limits, with its angle limits restated in MW."""
+    capacity = np.inf if line.capacity is None else line.capacity
+    if line.controllable or line.reactance is None:
+        return 0.0, 0.0, -capacity, capacity
+    susceptance = base_mva / line.reactance
+    shift_flow = -susceptance * np.radians(line.phase_shift)
+    angles = (
+        -np.inf if line.min_angle is None else line.min_angle,
+        np.inf if line.max_angle is None else line.max_angle,
+    )
+    low, high = sorted(susceptance * np.radians(angles) + shift_flow)
+    return susceptance, shift_flow, max(low, -capacity), min(high, capacity)

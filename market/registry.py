@@ -1,0 +1,76 @@
+"""Swappable parts by name: designs, pricing schemes, beliefs, risk attitudes and rules."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
+from typing import Any, Generic, TypeVar
+
+from pydantic import ConfigDict, ValidationError
+
+from scenarios.errors import InputError, Problem, suggest
+
+Part = TypeVar("Part")
+
+# For parts written as pydantic dataclasses, which then check their own arguments.
+STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class Registry(Generic[Part]):
+    """Names for the parts of one kind. A built-in is a "module:Class" path, imported when first used."""
+
+    def __init__(self, noun: str, built_in: Mapping[str, str]) -> None:
+        self.noun = noun
+        self._factories: dict[str, str | Callable[..., Part]] = dict(built_in)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._factories)
+
+    def register(self, name: str, factory: Callable[..., Part]) -> None:
+        self._factories[name] = factory
+
+    def factory(self, name: object) -> Callable[..., Part]:
+        if not isinstance(name, str) or name not in self._factories:
+            raise InputError(Problem(f"unknown {self.noun} {name!r}", suggest(name, self.names)))
+        entry = self._factories[name]
+        factory: Callable[..., Part] = resolve_name(entry) if isinstance(entry, str) else entry
+        return factory
+
+    def create(self, spec: object) -> Part:
+        """Build a part from its name, its class, or `{kind: either, **arguments}`. A built part is returned."""
+        arguments = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
+        kind = arguments.pop("kind", None)
+        if kind is None or isinstance(kind, str | int | float | list):
+            return self._call(self.factory(kind), str(kind), arguments)
+        if inspect.isclass(kind) or inspect.isfunction(kind):
+            return self._call(kind, kind.__name__, arguments)
+        part: Part = kind
+        return part
+
+    def _call(self, factory: Callable[..., Part], name: str, arguments: dict[str, Any]) -> Part:
+        known = inspect.signature(factory).parameters
+        problems = []
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
+            problems = [
+                Problem(f"the {self.noun} {name} has no key {key!r}", suggest(key, known))
+                for key in arguments
+                if key not in known
+            ]
+        if problems:
+            raise InputError(*problems)
+        try:
+            inspect.signature(factory).bind(**arguments)
+        except TypeError as error:
+            raise InputError(Problem(f"the {self.noun} {name} is {error}", "Add that key.")) from None
+        try:
+            return factory(**arguments)
+        except ValidationError as error:
+            raise InputError(
+                *(
+                    Problem(
+                        " ".join([f"the {self.noun} {name}'s", *map(str, fault["loc"][:1]), "is not valid"]),
+                        f"{fault['msg']}.",
+                    )
+                    for fault in error.errors()
+                )
+            ) from None

@@ -1,0 +1,22 @@
+"""What is the world? Cases, scenario sets, histories, and the files they are read from."""
+
+from scenarios.case import Case
+from scenarios.errors import InputError, Problem
+from scenarios.history import History
+from scenarios.rows import Block, Generator, Line, Load, Renewable, Reserve, StartUp
+from scenarios.scenario_set import ScenarioSet
+
+__all__ = [
+    "Block",
+    "Case",
+    "Generator",
+    "History",
+    "InputError",
+    "Line",
+    "Load",
+    "Problem",
+    "Renewable",
+    "Reserve",
+    "ScenarioSet",
+    "StartUp",
+]

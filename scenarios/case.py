@@ -1,0 +1,38 @@
+"""A power system and what may happen to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from scenarios.rows import Block, Generator, Line, Load, Renewable, Reserve, StartUp
+from scenarios.scenario_set import ScenarioSet
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Case:
+    """The grid, its participants with their true costs, and the true scenarios."""
+
+    name: str = "case"
+    buses: Sequence[str] = ()  # needed only for buses that no line touches
+    lines: Sequence[Line] = ()
+    generators: Sequence[Generator] = ()
+    blocks: Sequence[Block] = ()
+    start_ups: Sequence[StartUp] = ()
+    renewables: Sequence[Renewable] = ()
+    loads: Sequence[Load] = ()
+    reserves: Sequence[Reserve] = ()
+    scenarios: ScenarioSet = field(default_factory=ScenarioSet.certain)
+    sample: ScenarioSet | None = None  # the full set, where `scenarios` is its reduction
+    period_hours: float = 1.0
+    base_mva: float = 100.0
+    notes: Sequence[str] = ()  # what a reader assumed or left out; every result repeats them
+
+    @property
+    def participants(self) -> tuple[Generator | Renewable | Load, ...]:
+        """The order of every participant axis."""
+        return (*self.generators, *self.renewables, *self.loads)
+
+    @property
+    def bus_names(self) -> tuple[str, ...]:
+        """The order of every bus axis."""
+        ends = [bus for line in self.lines for bus in (line.from_bus, line.to_bus)]
+        return tuple(dict.fromkeys([*self.buses, *ends, *(row.bus for row in self.participants)]))

@@ -1,0 +1,41 @@
+"""Bad input: what is wrong, where, and how to fix it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input."""
+
+    message: str
+    fix: str = ""
+    file: str = ""
+    place: str = ""  # where in the file: "line 4", "generators, row 2", "market.design"
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.file, self.place) if part)
+        text = f"{where}: {self.message}" if where else self.message
+        return f"{text}. {self.fix}" if self.fix else text
+
+
+class InputError(Exception):
+    """Every problem found in a case, a study or an argument."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The fix for an unknown name: the nearest known one, or else a short list."""
+    names = list(known)
+    if nearest := get_close_matches(str(word), names, n=1):
+        return f"Did you mean {nearest[0]!r}?"
+    if not names:
+        return "Remove it."
+    return f"Use one of: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

@@ -1,0 +1,37 @@
+"""Forecasts and what really happened, day by day."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.errors import InputError, Problem
+from scenarios.scenario_set import ScenarioSet
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Day-ahead forecasts and actuals over whole days, in order. Columns are as in a `ScenarioSet`."""
+
+    days: tuple[date, ...]
+    columns: tuple[str, ...]
+    forecasts: Floats  # day × period × column, MW
+    actuals: Floats
+
+    def index(self, day: date) -> int:
+        if day not in self.days:
+            span = f"Choose a day that it holds, from {self.days[0]} to {self.days[-1]}."
+            raise InputError(Problem(f"the history does not hold {day}", span))
+        return self.days.index(day)
+
+    def forecast(self, day: date) -> ScenarioSet:
+        return ScenarioSet(("forecast",), np.ones(1), self.columns, self.forecasts[self.index(day)][None])
+
+    def actual(self, day: date) -> ScenarioSet:
+        return ScenarioSet((day.isoformat(),), np.ones(1), self.columns, self.actuals[self.index(day)][None])
+
+    def errors_before(self, day: date) -> Floats:
+        """Actual less forecast on every earlier day, oldest first: day × period × column."""
+        known = self.index(day)
+        return self.actuals[:known] - self.forecasts[:known]

@@ -1,0 +1,103 @@
+"""The rows of a case's tables. Units are MW, $/MWh and hours; an empty limit is no limit."""
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+
+SINGLE_BUS = "system"
+
+
+class Row(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, coerce_numbers_to_str=True
+    )
+
+
+class Line(Row):
+    """An AC line, whose flow is base_mva × (angle at `from` − angle at `to` − phase_shift) / reactance.
+
+    A `controllable` line is a DC link: it has no reactance, and the operator chooses its flow.
+    """
+
+    name: str
+    from_bus: str = Field(alias="from")
+    to_bus: str = Field(alias="to")
+    reactance: float | None = None  # per unit
+    capacity: NonNegativeFloat | None = None
+    controllable: bool = False
+    phase_shift: float = 0.0  # degrees
+    min_angle: float | None = None  # degrees, on the angle at `from` less the angle at `to`
+    max_angle: float | None = None
+
+
+class Generator(Row):
+    """A dispatchable unit. Its marginal cost is `cost + cost_slope × MW`, or its blocks' costs."""
+
+    name: str
+    bus: str = SINGLE_BUS
+    capacity: NonNegativeFloat
+    min_output: float = 0.0
+    cost: float | None = None
+    cost_slope: NonNegativeFloat = 0.0
+    up_limit: NonNegativeFloat | None = None  # real-time move from the set point
+    down_limit: NonNegativeFloat | None = None
+    up_premium: NonNegativeFloat = 0.0
+    down_premium: NonNegativeFloat = 0.0
+    up_premium_share: NonNegativeFloat = 0.0  # of |cost|, block by block
+    down_premium_share: float = Field(default=0.0, ge=0, le=1)
+    day_ahead: bool = True
+    ramp_up: NonNegativeFloat | None = None  # MW an hour, between periods
+    ramp_down: NonNegativeFloat | None = None
+    initial_output: float | None = None  # in the period before the first
+    committable: bool = False
+    no_load_cost: float = 0.0  # $ an hour while on; a unit that is not committable is always on
+    start_up_cost: NonNegativeFloat = 0.0  # $ a start
+    min_up_time: NonNegativeFloat = 0.0
+    min_down_time: NonNegativeFloat = 0.0
+    start_up_limit: NonNegativeFloat | None = None  # most MW in the period of a start
+    shut_down_limit: NonNegativeFloat | None = None  # most MW in the period before a stop
+    initial_on: bool | None = None  # empty: on if initial_output is above 0
+    initial_hours: NonNegativeFloat | None = None  # spent on or off so far; empty: long enough to switch
+    must_run: bool = False
+
+
+class Block(Row):
+    """One step of a generator's offer, `mw` wide. Steps stack from 0 MW in order of cost."""
+
+    generator: str
+    mw: PositiveFloat
+    cost: float
+
+
+class StartUp(Row):
+    """A dearer start: the cost of starting a generator that has been off for at least `hours_off`."""
+
+    generator: str
+    hours_off: NonNegativeFloat
+    cost: NonNegativeFloat
+
+
+class Renewable(Row):
+    """A producer limited by the weather. It may spill, unless it is `must_take`."""
+
+    name: str
+    bus: str = SINGLE_BUS
+    capacity: NonNegativeFloat
+    cost: float = 0.0
+    must_take: bool = False
+
+
+class Load(Row):
+    """A consumer of up to `demand`, whose marginal value is `value − value_slope × MW served`."""
+
+    name: str
+    bus: str = SINGLE_BUS
+    demand: NonNegativeFloat
+    value: float
+    value_slope: NonNegativeFloat = 0.0
+
+
+class Reserve(Row):
+    """Upward reserve: headroom on running generators, worth `value` up to `requirement`."""
+
+    name: str
+    requirement: NonNegativeFloat
+    value: NonNegativeFloat

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+# Tests run one process a core, so solver threads would only fight each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder holding rts-gmlc/ and pglib/, which are not ours to ship."""
+    folder = Path(os.environ.get("RADNER_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("needs the public RTS-GMLC and PGLib data: set RADNER_DATA to their folder")
+    return folder
