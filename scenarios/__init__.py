@@ -5,6 +5,7 @@ from scenarios.errors import InputError, Problem
 from scenarios.history import History
 from scenarios.rows import Block, Generator, Line, Load, Renewable, Reserve, StartUp
 from scenarios.scenario_set import ScenarioSet
+from scenarios.uncertainty import Uncertainty, reduce_scenarios
 
 __all__ = [
     "Block",
@@ -19,4 +20,6 @@ __all__ = [
     "Reserve",
     "ScenarioSet",
     "StartUp",
+    "Uncertainty",
+    "reduce_scenarios",
 ]

@@ -1,0 +1,76 @@
+"""Fast forward selection (Heitsch and Römisch, "Scenario reduction algorithms in stochastic programming").
+
+Keeping the scenarios K, and moving every other's probability to its nearest kept one, leaves the
+Kantorovich distance Σ_s p_s min_{k in K} ‖x_s − x_k‖ (Euclidean, over all periods and columns). Each step
+keeps the scenario that lowers it most. Only the scenarios that the newest kept one is nearest to change
+that sum, so only their terms are recomputed, and the matrix of all distances is never stored.
+"""
+
+import numpy as np
+
+from scenarios.arrays import Floats, Indices
+from scenarios.errors import InputError, Problem
+from scenarios.scenario_set import ScenarioSet
+
+BATCH = 16  # scenarios whose distances are computed together
+
+
+def reduce_scenarios(scenarios: ScenarioSet, count: int) -> tuple[ScenarioSet, float]:
+    """At most `count` of the scenarios, reweighted to stand for all, and the distance they leave in MW."""
+    from scipy.spatial.distance import cdist
+
+    if count < 1:
+        raise InputError(Problem(f"cannot reduce to {count} scenarios", "Keep at least one."))
+    full = distinct(scenarios)
+    if len(full) <= count:
+        return full, 0.0
+    points = _points(full)
+    kept = _select(points - full.expect(points), full.probabilities, count)
+    distances = cdist(points, points[kept])
+    weights = np.bincount(distances.argmin(axis=1), full.probabilities, count)
+    return full.select(kept).reweighted(weights), float(full.probabilities @ distances.min(axis=1))
+
+
+def distinct(scenarios: ScenarioSet) -> ScenarioSet:
+    """The possible scenarios, with equal ones merged, in an order that depends only on their values."""
+    rows = np.argsort(scenarios.names)
+    rows = rows[scenarios.probabilities[rows] > 0]
+    _, first, group = np.unique(_points(scenarios)[rows], axis=0, return_index=True, return_inverse=True)
+    return scenarios.select(rows[first]).reweighted(np.bincount(group.ravel(), scenarios.probabilities[rows]))
+
+
+def _points(scenarios: ScenarioSet) -> Floats:
+    """Scenario × (period, column), with the columns in order of name."""
+    return scenarios.values[..., np.argsort(scenarios.columns)].reshape(len(scenarios), -1)
+
+
+def _select(points: Floats, probabilities: Floats, count: int) -> Indices:
+    squares = (points**2).sum(axis=1)
+    ones = np.ones_like(squares)
+    left, right = np.column_stack([-2 * points, squares, ones]), np.vstack([points.T, ones, squares])
+
+    def distances(rows: Indices) -> Floats:
+        squared: Floats = np.abs(left[rows] @ right)
+        squared[np.arange(len(rows)), rows] = 0
+        return np.sqrt(squared, out=squared)
+
+    # With nothing kept, everything counts as a diameter away.
+    nearest = np.full(len(points), 2 * np.sqrt(squares.max()))
+    tie = 1e-12 * nearest[0]
+    left_if_kept = np.zeros(len(points))
+    for rows in _batches(np.arange(len(points))):
+        left_if_kept += probabilities[rows] @ distances(rows)
+    kept = np.empty(count, dtype=np.intp)
+    for step in range(count):
+        kept[step] = np.argmax(left_if_kept <= np.min(left_if_kept) + tie)
+        left_if_kept[kept[step]] = np.inf
+        offered = distances(kept[step : step + 1])[0]
+        for rows in _batches(np.flatnonzero(offered < nearest)):
+            between = np.clip(distances(rows), offered[rows, None], nearest[rows, None])
+            left_if_kept -= probabilities[rows] @ between - probabilities[rows] @ offered[rows]
+        nearest = np.minimum(nearest, offered)
+    return np.sort(kept)
+
+
+def _batches(rows: Indices) -> list[Indices]:
+    return np.array_split(rows, len(rows) // BATCH + 1)
