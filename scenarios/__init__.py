@@ -3,6 +3,7 @@
 from scenarios.case import Case
 from scenarios.errors import InputError, Problem
 from scenarios.history import History
+from scenarios.readers import built_in_cases, load_case, load_history
 from scenarios.rows import Block, Generator, Line, Load, Renewable, Reserve, StartUp
 from scenarios.scenario_set import ScenarioSet
 from scenarios.uncertainty import Uncertainty, reduce_scenarios
@@ -21,5 +22,8 @@ __all__ = [
     "ScenarioSet",
     "StartUp",
     "Uncertainty",
+    "built_in_cases",
+    "load_case",
+    "load_history",
     "reduce_scenarios",
 ]

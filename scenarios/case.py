@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from scenarios.rows import Block, Generator, Line, Load, Renewable, Reserve, StartUp
-from scenarios.scenario_set import ScenarioSet
+from scenarios.checks import case_faults, type_faults
+from scenarios.errors import InputError
+from scenarios.rows import TABLES, Block, Generator, Line, Load, Renewable, Reserve, StartUp
+from scenarios.scenario_set import ScenarioSet, normalised
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Case:
-    """The grid, its participants with their true costs, and the true scenarios."""
+    """The grid, its participants with their true costs, and the true scenarios. Checked when it is built."""
 
     name: str = "case"
     buses: Sequence[str] = ()  # needed only for buses that no line touches
@@ -25,6 +27,15 @@ class Case:
     period_hours: float = 1.0
     base_mva: float = 100.0
     notes: Sequence[str] = ()  # what a reader assumed or left out; every result repeats them
+
+    def __post_init__(self) -> None:
+        for table in (*TABLES, "notes"):
+            object.__setattr__(self, table, tuple(getattr(self, table)))
+        object.__setattr__(self, "buses", tuple(map(str, self.buses)))
+        if faults := list(type_faults(self)) or list(case_faults(self)):
+            raise InputError(*faults)
+        if (exact := normalised(self.scenarios.probabilities)) is not self.scenarios.probabilities:
+            object.__setattr__(self, "scenarios", self.scenarios.reweighted(exact))
 
     @property
     def participants(self) -> tuple[Generator | Renewable | Load, ...]:

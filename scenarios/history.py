@@ -35,3 +35,11 @@ class History:
         """Actual less forecast on every earlier day, oldest first: day × period × column."""
         known = self.index(day)
         return self.actuals[:known] - self.forecasts[:known]
+
+
+def periods_a_day(period_hours: float) -> int:
+    minutes = round(period_hours * 60)
+    if not minutes or abs(period_hours * 60 - minutes) > 0.01 or 1440 % minutes:
+        message = f"periods of {period_hours:g} hours do not divide a day into whole minutes"
+        raise InputError(Problem(message, "Use a length such as 0.25, 0.5 or 1.", place="period_hours"))
+    return 1440 // minutes

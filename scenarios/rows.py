@@ -1,14 +1,37 @@
 """The rows of a case's tables. Units are MW, $/MWh and hours; an empty limit is no limit."""
 
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat
+from typing import TYPE_CHECKING
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat, ValidationError
+
+from scenarios.errors import InputError, Problem
+from scenarios.validation import validation_problems
 
 SINGLE_BUS = "system"
 
 
 class Row(BaseModel):
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, coerce_numbers_to_str=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        populate_by_name=True,
+        coerce_numbers_to_str=True,
+        str_min_length=1,
     )
+
+    if not TYPE_CHECKING:  # type checkers keep each row's own signature
+
+        def __init__(self, /, **values: object) -> None:
+            """A row built in Python fails as one in a file does."""
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                place = f"{type(self).__name__} {values.get('name', values.get('generator', ''))}".strip()
+                found = validation_problems(error, type(self), values)
+                raise InputError(*(Problem(each.message, each.fix, place=place) for each in found)) from None
+
+        __init__.__pydantic_base_init__ = True  # so that `model_validate` does not come through here
 
 
 class Line(Row):
@@ -101,3 +124,14 @@ class Reserve(Row):
     name: str
     requirement: NonNegativeFloat
     value: NonNegativeFloat
+
+
+TABLES: dict[str, type[Row]] = {
+    "lines": Line,
+    "generators": Generator,
+    "blocks": Block,
+    "start_ups": StartUp,
+    "renewables": Renewable,
+    "loads": Load,
+    "reserves": Reserve,
+}

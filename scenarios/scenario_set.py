@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.arrays import Floats, Indices, freeze
+from scenarios.errors import InputError, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,15 @@ class ScenarioSet:
     values: Floats  # scenario × period × column, MW
 
     def __post_init__(self) -> None:
+        count, shape = len(self.names), np.shape(self.values)
+        if len(shape) != 3 or shape[::2] != (count, len(self.columns)) or not all(shape[:2]):
+            message = f"values of shape {shape} do not fit {count} names and {len(self.columns)} columns"
+            raise _bad(message, "Give them as scenario × period × column.")
+        if np.shape(self.probabilities) != (count,):
+            raise _bad(
+                f"there are {np.size(self.probabilities)} probabilities for {count} scenarios",
+                "Give one each.",
+            )
         freeze(self)
 
     @classmethod
@@ -32,18 +42,18 @@ class ScenarioSet:
         probabilities: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> "ScenarioSet":
-        """Build a set from each column's MW by scenario, or by scenario × period. Equally likely by default."""
-        series = [np.array(values, dtype=float) for values in columns.values()]
-        values = np.stack([column.reshape(len(column), -1) for column in series], axis=-1)
+        """A set from each column's MW by scenario, or by scenario × period. Equally likely by default."""
+        series = {name: _as_column(name, values) for name, values in columns.items()}
+        if len({column.shape for column in series.values()}) != 1:
+            shapes = ", ".join(
+                f"{name} is {len(column)} × {column.shape[1]}" for name, column in series.items()
+            )
+            raise _bad(shapes or "there are no columns", "Give columns of one shape, scenario × period.")
+        values = np.stack(list(series.values()), axis=-1)
         count = len(values)
-        return cls(
-            names=tuple(names or (f"s{number}" for number in range(1, count + 1))),
-            probabilities=np.full(count, 1 / count)
-            if probabilities is None
-            else np.array(probabilities, float),
-            columns=tuple(columns),
-            values=values,
-        )
+        labels = [f"s{number}" for number in range(1, count + 1)] if names is None else names
+        equal = cls(tuple(map(str, labels)), np.full(count, 1 / count), tuple(columns), values)
+        return equal if probabilities is None else equal.reweighted(probabilities)
 
     @classmethod
     def certain(cls, periods: int = 1) -> "ScenarioSet":
@@ -70,7 +80,10 @@ class ScenarioSet:
         return ScenarioSet(("mean",), np.ones(1), self.columns, self.expect(self.values)[None])
 
     def reweighted(self, probabilities: ArrayLike) -> "ScenarioSet":
-        return replace(self, probabilities=np.array(probabilities, dtype=float))
+        weights = _as_numbers("probabilities", probabilities)
+        if problems := probability_problems(weights.ravel()):
+            raise InputError(*problems)
+        return replace(self, probabilities=normalised(weights))
 
     def select(self, indices: Sequence[int] | Indices) -> "ScenarioSet":
         """Some of the scenarios, given that one of them happens."""
@@ -78,3 +91,43 @@ class ScenarioSet:
         weights = self.probabilities[rows] if self.probabilities[rows].any() else np.ones(len(rows))
         names = tuple(self.names[row] for row in rows)
         return ScenarioSet(names, weights / weights.sum(), self.columns, self.values[rows])
+
+
+def probability_problems(probabilities: Floats) -> list[Problem]:
+    """Probabilities must sum to one, give or take what rounding each to six decimals can explain."""
+    total = float(probabilities.sum())
+    if not (probabilities >= 0).all():
+        return [Problem("a probability is negative or NaN", "Make each between 0 and 1.", place="scenarios")]
+    if abs(total - 1) > min(1e-6 * len(probabilities), 1e-4):
+        return [Problem(f"the probabilities sum to {total:.9g}", "Make them sum to 1.", place="scenarios")]
+    return []
+
+
+def normalised(probabilities: Floats) -> Floats:
+    """Without the error of rounding; the same array if it has none."""
+    total = probabilities.sum()
+    return probabilities if abs(total - 1) < 1e-12 else probabilities / total
+
+
+def _bad(message: str, fix: str) -> InputError:
+    return InputError(Problem(message, fix, place="scenarios"))
+
+
+def _as_numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise _bad(
+            f"{name} is ragged or holds something other than numbers", "Give rows of one length."
+        ) from None
+
+
+def _as_column(name: str, values: ArrayLike) -> Floats:
+    column = _as_numbers(name, values)
+    if column.ndim not in (1, 2) or not column.size:
+        raise _bad(
+            f"{name} has the shape {column.shape}", "Give its MW by scenario, or by scenario × period."
+        )
+    if not np.isfinite(column).all():
+        raise _bad(f"{name} holds NaN or infinity", "Give it finite numbers.")
+    return column.reshape(len(column), -1)

@@ -1,0 +1,270 @@
+"""Tables as people save them: inline rows, CSV in any common dialect, or a workbook's sheet."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from io import StringIO
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.errors import InputError, Problem, suggest
+from scenarios.readers.documents import Document
+from scenarios.readers.files import read_bytes, read_text, refuse
+from scenarios.readers.numbers import NumberStyle
+from scenarios.readers.workbooks import read_sheets
+from scenarios.validation import Keys
+
+MAX_MEGABYTES = 500
+MAX_TITLE_ROWS = 50
+WORKBOOKS = (".xlsx", ".xlsm")
+NAME_COLUMNS = frozenset(
+    {"name", "bus", "from", "to", "generator", "scenario", "participant", "timestamp", "date", "time"}
+)
+
+TableSource: TypeAlias = str | Path | Sequence[Mapping[str, Any]]
+
+_SEPARATORS = ",;\t|"
+_UNIT = re.compile(r"\s*[(\[](mw|h|hours|\$|\$/h|\$/mwh|mw/h|p\.?u\.?)[)\]]$")
+
+
+def plain(heading: object) -> str:
+    """A heading without its case, spacing and unit: `Min Output (MW)` is `min_output`."""
+    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", text(heading).casefold()))
+
+
+def text(cell: object) -> str:
+    """A cell as a name. A spreadsheet's 101.0 is 101."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").strip()
+
+
+@dataclass
+class Table:
+    """Cells under a header. Reading them gathers `problems`, so that all can be reported at once."""
+
+    header: list[str]
+    rows: list[list[Any]]  # each as long as the header; an empty cell is None or ""
+    file: str
+    places: Sequence[str]  # of each row
+    place: str = ""  # of the header
+    separator: str = ","
+    notes: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def complain(self, row: int | None, message: str, fix: str) -> None:
+        self.problems.append(
+            Problem(message, fix, self.file, self.place if row is None else self.places[row])
+        )
+
+    def check(self) -> None:
+        if self.problems:
+            raise InputError(*self.problems)
+
+    def rename(self, known: Iterable[str]) -> list[str]:
+        """Spell the headings as `known` does, and return those that it lacks."""
+        exact = set(known)
+        alike = Counter(map(plain, exact))
+        spelling = {plain(name): name for name in exact if alike[plain(name)] == 1}
+        self.header = [name if name in exact else spelling.get(plain(name), name) for name in self.header]
+        for name, count in Counter(self.header).items():
+            if count > 1:
+                self.complain(None, f"the column {name!r} appears {count} times", "Keep one.")
+        return [name for name in self.header if name not in exact]
+
+    def expect(
+        self, required: Collection[str], optional: Collection[str] = (), *, others: bool = False
+    ) -> None:
+        """Match the headings, complain of unknown ones unless `others` is set, and stop if one is absent."""
+        known = [*required, *optional]
+        for name in self.rename(known):
+            if not others:
+                self.complain(None, f"unknown column {name!r}", suggest(name, known))
+        if missing := [name for name in required if name not in self.header]:
+            self.complain(
+                None, f"there is no column {', '.join(map(repr, missing))}", "Add it to the header."
+            )
+            self.check()
+
+    def cells(self, column: str) -> list[Any]:
+        place = self.header.index(column)
+        return [row[place] for row in self.rows]
+
+    def texts(self, column: str) -> list[str]:
+        """A column of names, none of them empty."""
+        names = [text(cell) for cell in self.cells(column)]
+        for row, name in enumerate(names):
+            if not name:
+                self.complain(row, f"{column} is empty", "Give it a name.")
+        return names
+
+    def number(self, row: int, column: str, cell: object) -> float | None:
+        """One cell's number, or None and a complaint."""
+        try:
+            return self._style.read(
+                cell if text(cell) else None, share=column.endswith(("probability", "share"))
+            )
+        except (ValueError, OverflowError) as error:
+            message, _, fix = str(error).rpartition(". ")
+            self.complain(row, f"{column} {message}", fix)
+            return None
+
+    def numbers(self, column: str, *, allow_empty: bool = False) -> Floats:
+        """A column of finite numbers, with NaN and a complaint for any other cell."""
+        cells = self.cells(column)
+        if self._has_points_only and bool not in set(map(type, cells)):
+            try:
+                values = np.array(cells, dtype=float)
+                if values.ndim == 1 and np.isfinite(values).all():
+                    return values
+            except (TypeError, ValueError, OverflowError):
+                pass  # the cell-by-cell reading below says what is wrong
+        read = [
+            None if allow_empty and not text(cell) else self.number(row, column, cell)
+            for row, cell in enumerate(cells)
+        ]
+        for row, value in enumerate(read):
+            if value is not None and not np.isfinite(value):
+                self.complain(row, f"{column} is {value}", "It must be a finite number.")
+                read[row] = None
+        return np.array(read, dtype=float)
+
+    def _number_cells(self) -> Iterable[Any]:
+        kept = [place for place, name in enumerate(self.header) if plain(name) not in NAME_COLUMNS]
+        return (row[place] for row in self.rows for place in kept)
+
+    @cached_property
+    def _has_points_only(self) -> bool:
+        return self.separator != ";" and "," not in "".join(map(str, chain.from_iterable(self.rows)))
+
+    @cached_property
+    def _style(self) -> NumberStyle:
+        return (
+            NumberStyle() if self._has_points_only else NumberStyle.of(self._number_cells(), self.separator)
+        )
+
+
+def read_table(
+    source: object, base: Path, headings: Collection[str], name: str, within: Document | None = None
+) -> Table:
+    """The table called `name`: inline rows, or a path from `base`. `headings` help to find its header."""
+    document = within or Document({})
+    if isinstance(source, list | tuple):
+        return _inline(source, document, (name,))
+    if not isinstance(source, str | Path):
+        fix = "Give a list of rows, each starting with `- `, or the path of a CSV file or workbook."
+        raise InputError(document.problem((name,), f"{name} is not a table", fix))
+    book = re.fullmatch(r"(.*\.xls[xm])#(.*)", str(source), flags=re.IGNORECASE)
+    path = base / (book[1] if book else str(source)).replace("\\", "/")
+    wanted = set(map(plain, headings))
+    if path.suffix.lower() in WORKBOOKS:
+        return _sheet(path, book[2] if book else None, wanted, name)
+    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+        raise refuse(path, f"{path.suffix} workbooks cannot be read", "Save it as .xlsx or CSV.")
+    return _csv(path, wanted)
+
+
+def _inline(rows: Sequence[object], document: Document, at: Keys) -> Table:
+    kept = {place: row for place, row in enumerate(rows) if isinstance(row, Mapping)}
+    keys = list(dict.fromkeys(key for row in kept.values() for key in row))
+    fix = "Write it as {key: value, ...}."
+    return Table(
+        header=[text(key) for key in keys],
+        rows=[[row.get(key, "") for key in keys] for row in kept.values()],
+        file=document.file,
+        places=[document.place((*at, place)) for place in kept],
+        place=document.place(at),
+        problems=[
+            document.problem((*at, place), "the row has no keys", fix)
+            for place in range(len(rows))
+            if place not in kept
+        ],
+    )
+
+
+def _csv(path: Path, wanted: set[str]) -> Table:
+    content, notes = read_text(path, MAX_MEGABYTES)
+    start = list(islice(StringIO(content), MAX_TITLE_ROWS))
+
+    def fit(separator: str) -> int:
+        return _header(list(csv.reader(start, delimiter=separator, skipinitialspace=True)), wanted)[0]
+
+    numbered: list[tuple[int, list[Any]]] = []
+    line = 1
+    try:
+        separator = max(_SEPARATORS, key=fit)
+        reader = csv.reader(StringIO(content), delimiter=separator, skipinitialspace=True)
+        for row in reader:
+            if reader.line_num > line and row[-1].endswith("\n") and row[-1].count(separator):
+                raise csv.Error("a quotation mark is never closed")
+            numbered.append((line, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise refuse(path, f"this is not valid CSV ({error})", "Check its quotes.", f"row {line}") from None
+    table = _under_header(numbered, wanted, str(path))
+    table.separator, table.notes = separator, notes
+    return table
+
+
+def _sheet(path: Path, chosen: str | None, wanted: set[str], name: str) -> Table:
+    sheets = read_sheets(path, read_bytes(path, MAX_MEGABYTES))
+    titles = (
+        [chosen] if chosen in sheets else [title for title in sheets if plain(title) == plain(chosen or name)]
+    )
+    if chosen and not titles:
+        raise refuse(path, f"there is no sheet {chosen!r}", suggest(chosen, sheets))
+    titles = titles or [title for title, rows in sheets.items() if _header(rows, wanted)[0]] or list(sheets)
+    if len(titles) != 1:
+        message = f"it is not clear which of the sheets {', '.join(map(repr, titles))} holds the {name}"
+        raise refuse(path, message, f"Name one, as in {path.name}#Sheet.")
+    return _under_header(list(enumerate(sheets[titles[0]], 1)), wanted, f"{path}#{titles[0]}")
+
+
+def _header(rows: Sequence[Sequence[object]], wanted: set[str]) -> tuple[int, int]:
+    """The most headings that any early row holds, and the first such row."""
+    counts = [len(wanted.intersection(map(plain, row))) for row in rows[:MAX_TITLE_ROWS]] or [0]
+    return max(counts), counts.index(max(counts))
+
+
+def _under_header(numbered: list[tuple[int, list[Any]]], wanted: set[str], file: str) -> Table:
+    numbered = [(line, row) for line, row in numbered if _holds_data(row)]
+    found, top = _header([row for _, row in numbered[:MAX_TITLE_ROWS]], wanted)
+    if not found:
+        fix = f"Start it with a header row, with columns such as {', '.join(sorted(wanted)[:8])}."
+        raise refuse(file, "the table has no header" if numbered else "the table is empty", fix)
+    header, body = [text(cell) for cell in numbered[top][1]], numbered[top + 1 :]
+    kept = [place for place, name in enumerate(header) if name]
+    table = Table(
+        header=[header[place] for place in kept],
+        rows=[row for _, row in body],
+        file=file,
+        places=[f"row {line}" for line, _ in body],
+        place=f"row {numbered[top][0]}",
+    )
+    for index, row in enumerate(table.rows):
+        if len(row) == len(header) == len(kept):
+            continue
+        stray = [text(cell) for place, cell in enumerate(row) if place >= len(header) or not header[place]]
+        is_row_number = not header[0] and text(row[0]) in (str(index), str(index + 1))
+        if value := next(filter(None, stray[is_row_number:]), None):
+            fix = "Give the column a heading, or quote a value that holds the separator."
+            table.complain(index, f"{value!r} stands under no heading", fix)
+        table.rows[index] = [row[place] if place < len(row) else "" for place in kept]
+    return table
+
+
+def _holds_data(row: Sequence[object]) -> bool:
+    """Neither empty nor a comment."""
+    first = next(filter(None, map(text, row)), "")
+    return bool(first) and not (first.startswith("#") and sum(map(bool, map(text, row))) == 1)
