@@ -1,0 +1,175 @@
+"""A commitment played out and priced: who is paid what, and who would rather have done otherwise.
+
+Loads fund the reserve payments, and any make-whole payments, in proportion to the energy they are served.
+Lost opportunity cost is the most that a participant could earn at the same prices, at its true costs, less
+what it does earn; side payments and charges count on neither side (Mays, section 3.7).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from market.commitment.price_taking import PriceTakers
+from market.commitment.reserves import ReserveDemand
+from market.commitment.schedule import CommitmentSchedule
+from market.outcome import Outcome
+from scenarios.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CommitmentOutcome(Outcome):
+    """Arrays are scenario × period × participant unless they say otherwise."""
+
+    schedule: CommitmentSchedule
+    reserve: Floats  # MW paid for
+    reserve_prices: Floats  # scenario × period
+    pricing: str
+    pays_make_whole: bool = False
+    pricing_notes: tuple[str, ...] = ()
+
+    @property
+    def on(self) -> Floats:
+        """Period × participant."""
+        return self.schedule.commitment.on
+
+    @property
+    def reserve_names(self) -> tuple[str, ...]:
+        """The products that trade at the reserve price."""
+        names = tuple(row.name for row in self.fleet.case.reserves)
+        return names or (("reserve",) if self.reserve_prices.any() else ())
+
+    @cached_property
+    def reserve_shortfall(self) -> Floats:
+        """Scenario × period × reserve, dearest first: MW."""
+        return self._required.shortfall(self.reserve.sum(axis=-1))
+
+    @cached_property
+    def reserve_payment(self) -> Floats:
+        return self.reserve_prices[..., None] * self.reserve * self.fleet.period_hours
+
+    @cached_property
+    def revenue(self) -> Floats:
+        """What energy and reserve earn at their prices."""
+        return self.prices[..., self.fleet.bus] * self.output * self.fleet.period_hours + self.reserve_payment
+
+    @cached_property
+    def cost(self) -> Floats:
+        return self.fleet.cost(self.output, self.available) + self.schedule.commitment.cost
+
+    @cached_property
+    def market_profit(self) -> Floats:
+        """Scenario × participant: profit at the prices alone."""
+        return np.asarray((self.revenue - self.cost).sum(axis=1))
+
+    @cached_property
+    def make_whole(self) -> Floats:
+        """Scenario × participant: the offered cost that a generator following the operator fails to recover.
+
+        It is netted over all periods, leaves out the fixed costs of a unit that runs whatever the operator
+        says, and is part of `payment` only if `pays_make_whole`.
+        """
+        fleet, schedule = self.fleet, self.schedule
+        unavoidable = (
+            fleet.fixed_cost * fleet.period_hours + schedule.commitment.cost * schedule.units.must_run
+        )
+        loss = (self.offered_cost - unavoidable - self.revenue).sum(axis=1)
+        return np.where(fleet.is_generator & ~schedule.self_committed & (loss > 1e-7), loss, 0.0)
+
+    @cached_property
+    def make_whole_charge(self) -> Floats:
+        """Scenario × participant: each load's share of the make-whole payments."""
+        return _shares(self._served.sum(axis=1)) * self.make_whole.sum(axis=-1, keepdims=True)
+
+    @cached_property
+    def reserve_charge(self) -> Floats:
+        return _shares(self._served) * self.reserve_payment.sum(axis=-1, keepdims=True)
+
+    @cached_property
+    def payment(self) -> Floats:
+        """Make-whole payments and charges are spread evenly over the periods."""
+        uplift = (
+            (self.make_whole - self.make_whole_charge)[:, None] / len(self.on)
+            if self.pays_make_whole
+            else 0.0
+        )
+        return self.revenue - self.reserve_charge + uplift
+
+    @property
+    def expected_cost(self) -> float:
+        """As offered, with the value of lost load and of reserve short."""
+        short = (self.reserve_shortfall * self._required.value).sum(axis=(1, 2)) * self.fleet.period_hours
+        return super().expected_cost + float(self.scenarios.expect(short))
+
+    @cached_property
+    def price_takers(self) -> PriceTakers:
+        return PriceTakers(self.fleet, self.scenarios, self.prices, self.reserve_prices)
+
+    @cached_property
+    def lost_opportunity_cost(self) -> Floats:
+        """Participant, ex ante: it must choose one commitment before it knows the scenario."""
+        best = self.price_takers.best_profits(self.scenarios.probabilities)
+        return (best - self.scenarios.expect(self.market_profit)).clip(0).round(7)
+
+    @cached_property
+    def ex_post_lost_opportunity_cost(self) -> Floats:
+        """Scenario × participant: it may commit with hindsight."""
+        return (self.price_takers.best_profits_in_hindsight() - self.market_profit).clip(0).round(7)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.schedule.notes + self.pricing_notes
+
+    @cached_property
+    def figures(self) -> Mapping[str, object]:
+        expect = self.scenarios.expect
+        return {
+            **self.schedule.figures,
+            "pricing": self.pricing,
+            "lost_opportunity_cost": float(self.lost_opportunity_cost.sum()),
+            "ex_post_lost_opportunity_cost": float(expect(self.ex_post_lost_opportunity_cost).sum()),
+            "make_whole_needed": float(expect(self.make_whole).sum()),
+            "make_whole_paid": self.pays_make_whole,
+            "reserve_shortfall_probability": float(
+                expect(1.0 * (self.reserve_shortfall > 1e-6).any(axis=(1, 2)))
+            ),
+            "self_committed_units": int(self.schedule.self_committed.sum()),
+        }
+
+    def final_state(self, scenario: int) -> dict[str, dict[str, object]]:
+        state, units = super().final_state(scenario), self.schedule.units
+        hours = units.hours_in_state(self.on)[-1]
+        for unit in np.flatnonzero(units.committable):
+            on = bool(self.on[-1, unit] > 0.5)
+            state[self.fleet.names[unit]] = {
+                "initial_output": float(self.output[scenario, -1, unit]) if on else 0.0,
+                "initial_on": on,
+                "initial_hours": float(hours[unit]) if np.isfinite(hours[unit]) else None,
+            }
+        return state
+
+    def at_same_prices(self, unit: int, on: Flags | None) -> "CommitmentOutcome":
+        """What a price-taker imagines: it commits itself, or follows if `on` is None, and no price moves.
+
+        It produces what suits it at those prices and nobody makes room, so this outcome need not balance.
+        """
+        schedule, own, plan = self.schedule, self.schedule.self_committed.copy(), self.on.copy()
+        own[unit], plan[:, unit] = on is not None, schedule.instruction.on[:, unit] if on is None else on
+        schedule = replace(schedule, commitment=schedule.units.commitment(plan), self_committed=own)
+        output, reserve = self.output.copy(), self.reserve.copy()
+        output[..., unit], reserve[..., unit] = self.price_takers.respond(unit, schedule.commitment)
+        return replace(self, schedule=schedule, output=output, reserve=reserve)
+
+    @cached_property
+    def _required(self) -> ReserveDemand:
+        return ReserveDemand.required(self.fleet.case, self.scenarios)
+
+    @property
+    def _served(self) -> Floats:
+        return -self.output * self.fleet.is_load
+
+
+def _shares(amounts: Floats) -> Floats:
+    total = amounts.sum(axis=-1, keepdims=True)
+    return np.divide(amounts, total, out=np.zeros_like(amounts), where=total > 1e-9)
