@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from market.errors import MarketError
 from scenarios import Case, Line
-from scenarios.arrays import Floats, Indices, freeze
+from scenarios.arrays import Flags, Floats, Indices, freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,42 @@ class Network:
         by_name = np.argsort(self.buses)
         return by_name[np.unique(self.island[by_name], return_index=True)[1]]
 
+    @cached_property
+    def region(self) -> Indices:
+        """Each bus's region: the buses it can trade with, over lines or links."""
+        joined = abs(self.incidence)
+        return np.asarray(connected_components(joined.T @ joined, directed=False)[1], dtype=np.intp)
+
+    @cached_property
+    def bus_rank(self) -> Indices:
+        """Each bus's place in order of name, which is how ties are broken without regard to row order."""
+        return np.argsort(np.argsort(self.buses))
+
+    @cached_property
+    def line_rank(self) -> Indices:
+        return np.argsort(np.argsort(self.lines))
+
+    def line_rows(self, lines: Indices) -> tuple[Floats, Floats, Floats]:
+        """Some AC lines' limits as `lower ≤ factors @ injection ≤ upper`: the factors, lower and upper."""
+        idle = self._idle_flows[lines]
+        return self.shift_factors(lines), self.min_flow[lines] - idle, self.max_flow[lines] - idle
+
+    def limited_flows(self, injection: Floats) -> Floats:
+        """Limited line × instance, from bus × instance injections that include the links'."""
+        if self._dense_factors is not None:
+            flows: Floats = self._dense_factors @ injection
+        else:
+            flows = self.susceptance[self.limited, None] * (
+                self._limited_incidence @ self._angles(injection.T).T
+            )
+        flows += self._idle_flows[self.limited, None]
+        return flows
+
+    def overloaded(self, limited_flows: Floats, margin: float) -> Flags:
+        """Limited line × instance: the flow is more than `margin` MW past a limit."""
+        lower, upper = self.min_flow[self.limited, None], self.max_flow[self.limited, None]
+        return (limited_flows < lower - margin) | (limited_flows > upper + margin)
+
     def shift_factors(self, lines: Indices) -> Floats:
         """Line × bus: the flow caused by 1 MW sent from the bus to its island's reference."""
         return self._angles(self.incidence[lines].toarray() * self.susceptance[lines, None])
@@ -81,11 +117,25 @@ class Network:
     def flows(self, injection: Floats, link_flows: Floats) -> Floats:
         """Every line's MW (… × line), from the buses' net injections (… × bus) and the links' flows."""
         shape = injection.shape[:-1]
-        imposed = np.tile(self.shift_flow, (int(np.prod(shape)), 1))
+        imposed = np.zeros((int(np.prod(shape)), 1)) + self.shift_flow
         imposed[:, self.links] = link_flows.reshape(len(imposed), len(self.links))
         angles = self._angles(injection.reshape(len(imposed), -1) - imposed @ self.incidence)
         flows: Floats = imposed + self.susceptance * (angles[:, self.from_bus] - angles[:, self.to_bus])
         return flows.reshape(*shape, len(self.lines))
+
+    @cached_property
+    def _idle_flows(self) -> Floats:
+        """What phase shifters drive round the network when nobody injects."""
+        return self.flows(np.zeros(len(self.buses)), np.zeros(len(self.links)))
+
+    @cached_property
+    def _dense_factors(self) -> Floats | None:
+        """On a small network a dense product beats the sparse factorisation."""
+        return self.shift_factors(self.limited) if len(self.buses) <= 400 else None
+
+    @cached_property
+    def _limited_incidence(self) -> Any:
+        return self.incidence[self.limited]
 
     def _angles(self, injection: Floats) -> Floats:
         angles = np.zeros_like(injection)
@@ -110,7 +160,7 @@ def _electrical(line: Line, base_mva: float) -> tuple[float, float, float, float
     """A line's susceptance, shift flow and flow limits, with its angle limits restated in MW."""
     capacity = np.inf if line.capacity is None else line.capacity
     if line.controllable or line.reactance is None:
-        return 0.0, 0.0, -capacity, capacity
+        return 0.0, 0.0, -capacity if line.min_flow is None else line.min_flow, capacity
     susceptance = base_mva / line.reactance
     shift_flow = -susceptance * np.radians(line.phase_shift)
     angles = (
