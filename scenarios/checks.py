@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scenarios.errors import Problem, suggest
-from scenarios.rows import SINGLE_BUS, TABLES, Block, Generator, Line
+from scenarios.rows import SINGLE_BUS, TABLES, Block, Generator, Line, Load, Renewable, Reserve
 from scenarios.scenario_set import ScenarioSet, probability_problems
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 RESERVED_NAMES = ("operator", "scenario", "probability", "period")
 _PARTICIPANTS = ("generators", "renewables", "loads")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROUNDING = 1e-6  # MW
 
 
@@ -80,9 +82,11 @@ def scenario_faults(case: Case, scenarios: ScenarioSet) -> Iterator[Fault]:
 
 def availability_ranges(case: Case) -> dict[str, tuple[float, float]]:
     """The least and most MW that a scenario may give each participant and reserve, with room for rounding."""
-    ranges = {row.name: (0.0, row.capacity + _ROUNDING) for row in (*case.generators, *case.renewables)}
+    producers: tuple[Generator | Renewable, ...] = (*case.generators, *case.renewables)
+    unbounded: tuple[Load | Reserve, ...] = (*case.loads, *case.reserves)
+    ranges = {row.name: (0.0, row.capacity + _ROUNDING) for row in producers}
     ranges |= {row.name: (-np.inf, np.inf) for row in case.renewables if row.must_take}
-    return ranges | {row.name: (0.0, np.inf) for row in (*case.loads, *case.reserves)}
+    return ranges | {row.name: (0.0, np.inf) for row in unbounded}
 
 
 def out_of_range(name: str, value: float, most: float) -> tuple[str, str]:
@@ -120,6 +124,10 @@ def _value_faults(scenarios: ScenarioSet, name: str, least: float, most: float) 
 def _name_faults(case: Case) -> Iterator[Fault]:
     for index in _repeats(line.name for line in case.lines):
         yield _fault("lines", index, f"the name {case.lines[index].name!r} is used twice", "Rename one line.")
+    names = [*case.bus_names, *case.scenarios.names]
+    names += [row.name for table in ("lines", *_PARTICIPANTS, "reserves") for row in getattr(case, table)]
+    for name in filter(_CONTROL.search, names):
+        yield Fault(f"the name {name!r} holds a control character", "Remove it.")
     used: dict[str, str] = {}
     for table in (*_PARTICIPANTS, "reserves"):
         for index, row in enumerate(getattr(case, table)):
@@ -151,6 +159,10 @@ def _bus_faults(case: Case) -> Iterator[Fault]:
 def _line_faults(line: Line) -> Iterator[tuple[str, str]]:
     if line.from_bus == line.to_bus:
         yield f"{line.name} joins {line.from_bus!r} to itself", "Give it two different buses."
+    if line.min_flow is not None and not line.controllable:
+        yield f"{line.name} has min_flow but is not controllable", "Leave min_flow empty."
+    elif line.min_flow is not None and line.capacity is not None and line.min_flow > line.capacity:
+        yield f"{line.name} has min_flow above its capacity", "Lower min_flow."
     angles = (line.min_angle, line.max_angle)
     if line.controllable:
         if line.reactance is not None or line.phase_shift or angles != (None, None):

@@ -46,6 +46,7 @@ class Line(Row):
     reactance: float | None = None  # per unit
     capacity: NonNegativeFloat | None = None
     controllable: bool = False
+    min_flow: float | None = None  # of a controllable line, from `from` to `to`; empty: −capacity
     phase_shift: float = 0.0  # degrees
     min_angle: float | None = None  # degrees, on the angle at `from` less the angle at `to`
     max_angle: float | None = None

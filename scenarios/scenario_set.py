@@ -85,6 +85,10 @@ class ScenarioSet:
             raise InputError(*problems)
         return replace(self, probabilities=normalised(weights))
 
+    def in_periods(self, periods: Indices) -> "ScenarioSet":
+        """The same scenarios over some of their periods, repeats allowed."""
+        return replace(self, values=self.values[:, periods])
+
     def select(self, indices: Sequence[int] | Indices) -> "ScenarioSet":
         """Some of the scenarios, given that one of them happens."""
         rows = np.asarray(indices, dtype=np.intp)

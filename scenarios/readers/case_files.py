@@ -1,6 +1,7 @@
 """Finding a case, and reading its file on top of its base."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -91,7 +92,7 @@ def draft_case(path: Path, overrides: Mapping[str, object], reading: Reading) ->
         document = read_yaml(path)
         check_format(document)
     known = [*Settings.model_fields, *TABLES, "scenarios", "uncertainty"]
-    whole = {key: value for key, value in overrides.items() if "." not in key}
+    whole = {key: deepcopy(value) for key, value in overrides.items() if "." not in key}
     document.data |= whole
     document.lines = {keys: line for keys, line in document.lines.items() if keys[0] not in whole}
     problems = [
@@ -143,6 +144,7 @@ def _start(
             draft = _read_base(path if _is_foreign(path) else find_case(settings.base, path.parent), reading)
     except InputError as error:
         raise InputError(*problems, *error.problems) from None
+    draft.inherit()
     draft.file = str(path)
     draft.problems += problems
     draft.notes += document.notes

@@ -139,7 +139,7 @@ class _Builder:
         else:
             value = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                self.lines[*keys, len(value)] = item.start_mark.line + 1
+                self.lines[*keys, len(value)] = _line(item)
                 value.append(self.value(item, (*keys, len(value))))
         if event.anchor:
             self.anchors[event.anchor] = (value, *_extent(value))
@@ -154,7 +154,7 @@ class _Builder:
             if key in own:
                 message = f"the key {key!r} is already on line {self.lines[*keys, key]}"
                 self.problems += self.stop(event, message, "Keep one of the two.").problems
-            self.lines[*keys, key] = event.start_mark.line + 1
+            self.lines[*keys, key] = _line(event)
             own[key] = self.value(next(self.events), (*keys, key))
         merged = own.pop("<<", [])
         for other in merged if isinstance(merged, list) else [merged]:
@@ -175,7 +175,11 @@ class _Builder:
         return deepcopy(value)
 
     def stop(self, event: Any, message: str, fix: str) -> InputError:
-        return refuse(self.file, message, fix, f"line {event.start_mark.line + 1}")
+        return refuse(self.file, message, fix, f"line {_line(event)}")
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
 
 
 def _scalar(event: Any, keys: Keys) -> Any:

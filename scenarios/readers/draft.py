@@ -1,8 +1,9 @@
 """A case before it is checked: rows that remember where they came from, and can still be amended."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from itertools import chain
 from math import isinf
 from typing import Any, get_args
 
@@ -41,6 +42,7 @@ class Entry:
     file: str = ""
     place: str = ""
     unreadable: set[str] = field(default_factory=set)  # keys that have been complained of already
+    inherited: bool = False  # from a base, so what comes later may replace it
 
     @property
     def name(self) -> str:
@@ -89,6 +91,11 @@ class Draft:
     def add(self, table: str, values: dict[str, Any], place: str, file: str = "") -> None:
         self.tables[table].append(Entry(values, file or self.file, place))
 
+    def inherit(self) -> None:
+        """Make every row so far a base for what follows."""
+        for entry in chain.from_iterable(self.tables.values()):
+            entry.inherited = True
+
     def amend(self, table: str, entries: list[Entry]) -> None:
         """Add a file's rows to its base's. A row that names rows of the base changes those instead."""
         if "generator" in TABLES[table].model_fields:
@@ -102,20 +109,25 @@ class Draft:
         for entry in entries:
             names = [] if entry.name in amended else matching(entry.name, base)
             amended.add(entry.name)
-            if not names:
+            if not names and base and "*" in entry.name:
+                message = f"{entry.name!r} matches none of the base's {table}"
+                self.problems.append(Problem(message, suggest(entry.name, base), entry.file, entry.place))
+            elif not names:
                 self.tables[table].append(entry)
-            for name in names:
-                self.change(table, base[name], replace(entry, values=entry.values | {"name": name}))
+            self.change(table, [base[name] for name in names], entry)
 
-    def change(self, table: str, entry: Entry, changes: Entry) -> None:
-        entry.values |= changes.values
-        entry.unreadable = (entry.unreadable - set(changes.values)) | changes.unreadable
-        entry.file, entry.place = changes.file, changes.place
-        if table == "generators" and changes.values.get("cost") is not None:
-            self._drop("blocks", {entry.name})
+    def change(self, table: str, entries: list[Entry], changes: Entry) -> None:
+        """Set some rows' columns. A flat `cost` replaces the blocks that a generator had."""
+        for entry in entries:
+            entry.values |= changes.values | ({"name": entry.name} if "name" in changes.values else {})
+            entry.unreadable = (entry.unreadable - set(changes.values)) | changes.unreadable
+            entry.file, entry.place = changes.file, changes.place
+        if entries and table == "generators" and changes.values.get("cost") is not None:
+            self._drop("blocks", {entry.name for entry in entries})
 
     def _drop(self, table: str, generators: set[str]) -> None:
-        self.tables[table] = [entry for entry in self.tables[table] if entry.name not in generators]
+        kept = (entry for entry in self.tables[table] if not (entry.inherited and entry.name in generators))
+        self.tables[table] = list(kept)
 
     def _forget_costs(self, generators: set[str]) -> None:
         """New blocks replace a base's cost curve."""

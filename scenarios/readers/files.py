@@ -1,6 +1,7 @@
 """Files as text, whatever saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from scenarios.errors import InputError, Problem, suggest
@@ -13,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Read as Windows-1252, other scripts give runs of accents, and UTF-8 gives Ã or Â before a symbol.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0€]{4}|[ÃÂ][\x80-\xbf]|\ufffd")
 
 
 def refuse(path: Path | str, message: str, fix: str, place: str = "") -> InputError:
@@ -40,7 +43,7 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
         raise refuse(path, f"the file cannot be read ({error})", "Check its path and permissions.") from None
 
 
-def read_text(path: Path, megabytes: int) -> tuple[str, list[str]]:
+def read_text(path: Path, megabytes: int, *, holds_names: bool = True) -> tuple[str, list[str]]:
     """A file's text with plain line ends, and a note if its encoding had to be assumed."""
     raw, notes = read_bytes(path, megabytes), []
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw[:200])
@@ -50,9 +53,11 @@ def read_text(path: Path, megabytes: int) -> tuple[str, list[str]]:
         if not encoding.startswith("utf-8"):
             raise refuse(path, f"the file is not valid {encoding.upper()}", "Save it as UTF-8.") from None
         text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notes.append(
-            f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, save it as UTF-8."
-        )
+        if holds_names and (foreign := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, foreign.start()) + 1
+            message = "the text is in an encoding that is neither UTF-8 nor Western European"
+            raise refuse(path, message, "Save it as UTF-8.", f"line {line}") from None
+        notes.append(f"{path.name} was read as Windows-1252; if names look wrong, save it as UTF-8.")
     if "\0" in text:
         raise refuse(path, "this is not a text file", "Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a"), notes

@@ -39,7 +39,7 @@ class Assignment:
 
 def read_assignments(path: Path) -> dict[str, Assignment]:
     """The last value given to each field of the file's result, such as `bus` for `mpc.bus`."""
-    text, _ = read_text(path, MAX_MEGABYTES)  # only comments and labels can be outside ASCII
+    text, _ = read_text(path, MAX_MEGABYTES, holds_names=False)
     found, problems, result = {}, [], "mpc."
     for count, (line, statement) in enumerate(_statements(_code(text))):
         assignment = _ASSIGNMENT.fullmatch(statement)

@@ -95,9 +95,10 @@ class _Reader:
                 continue
             if link["loss0"] or link["loss1"]:
                 self._complain(place, "the DC line has losses, and the network is lossless", "Set them to 0.")
-            if link["Pmin"] != -link["Pmax"]:
-                self._complain(place, "the DC line's limits differ by direction", "Set Pmin to −Pmax.")
+            if link["Pmax"] < 0:  # a capacity is not negative, so turn the line round
+                link |= {"from": link["to"], "to": link["from"], "Pmin": -link["Pmax"], "Pmax": -link["Pmin"]}
             limits = {"controllable": True, "capacity": None if link["Pmax"] == inf else link["Pmax"]}
+            limits["min_flow"] = None if link["Pmin"] == -link["Pmax"] else link["Pmin"]
             self.draft.add("lines", _ends(f"DC{number}", link) | limits, place)
         for _, place, _, cells in self._records("dclinecost"):
             if any(cells[4:] if cells[:1] == [2] else cells[5::2]):

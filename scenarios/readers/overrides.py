@@ -1,6 +1,7 @@
 """Dotted keys that change a case before it is checked: `generators.G*.cost`, `uncertainty.seed`."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from scenarios.validation import field_keys
 
 def apply_overrides(draft: Draft, overrides: Mapping[str, object]) -> None:
     """Apply each override in turn. Those for a scenarios table wait until it has been read."""
+    draft.inherit()
     for key, value in overrides.items():
         head, _, rest = key.partition(".")
         try:
@@ -39,7 +41,7 @@ def apply_overrides(draft: Draft, overrides: Mapping[str, object]) -> None:
 
 def override_scenarios(scenarios: ScenarioSet, overrides: Mapping[str, object]) -> ScenarioSet:
     """Apply `scenarios.NAME.COLUMN` keys, in every period."""
-    probabilities, values = scenarios.probabilities.copy(), scenarios.values.copy()
+    probabilities, values = scenarios.probabilities.copy(), scenarios.values
     for key, value in overrides.items():
         pattern, column = _name_and_column(key)
         names = _matched(key, pattern, scenarios.names)
@@ -52,7 +54,7 @@ def override_scenarios(scenarios: ScenarioSet, overrides: Mapping[str, object]) 
         if column == "probability":
             probabilities[rows] = number
         else:
-            values[np.ix_(rows, range(scenarios.periods), np.isin(scenarios.columns, columns))] = number
+            values = np.where(rows[:, None, None] & np.isin(scenarios.columns, columns), number, values)
     return replace(scenarios, probabilities=probabilities, values=values)
 
 
@@ -61,11 +63,10 @@ def _override_rows(draft: Draft, key: str, value: object) -> None:
     if column not in (columns := field_keys(TABLES[table])):
         raise _unmatched(key, f"{table} have no column {column!r}", suggest(column, columns))
     names = set(_matched(key, pattern, [entry.name for entry in draft.tables[table]]))
-    for entry in draft.tables[table]:
-        if entry.name in names:
-            draft.change(
-                table, entry, Entry({column: value}, entry.file, f"{entry.place}, after setting {key}")
-            )
+    if column == "name":
+        raise _unmatched(key, "a row cannot be renamed", "Rename it in its file.")
+    entries = [entry for entry in draft.tables[table] if entry.name in names]
+    draft.change(table, entries, Entry({column: value}, draft.file, f"setting {key}"))
 
 
 def _override_nested(data: Any, parts: list[str], key: str, value: object) -> None:
@@ -87,7 +88,7 @@ def _override_nested(data: Any, parts: list[str], key: str, value: object) -> No
                 data.setdefault(slot, {}) if isinstance(data, dict) else data[slot], rest, key, value
             )
         else:
-            data[slot] = value
+            data[slot] = deepcopy(value)
 
 
 def _name_and_column(key: str) -> tuple[str, str]:

@@ -32,7 +32,10 @@ NAME_COLUMNS = frozenset(
 TableSource: TypeAlias = str | Path | Sequence[Mapping[str, Any]]
 
 _SEPARATORS = ",;\t|"
-_UNIT = re.compile(r"\s*[(\[](mw|h|hours|\$|\$/h|\$/mwh|mw/h|p\.?u\.?)[)\]]$")
+_REMARKS = ("comment", "comments", "description", "note", "notes", "remark", "remarks")
+_UNITS = r"(mw|h|hours|\$|\$/h|\$/mwh|mw/h|p\.?u\.?)"
+_UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$")
+_UNIT_CELL = re.compile(rf"[(\[]?{_UNITS}?[)\]]?|-")
 
 
 def plain(heading: object) -> str:
@@ -44,7 +47,11 @@ def text(cell: object) -> str:
     """A cell as a name. A spreadsheet's 101.0 is 101."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return "" if cell is None else unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").strip()
+    return (
+        ""
+        if cell is None
+        else " ".join(unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").split())
+    )
 
 
 @dataclass
@@ -244,7 +251,9 @@ def _under_header(numbered: list[tuple[int, list[Any]]], wanted: set[str], file:
         fix = f"Start it with a header row, with columns such as {', '.join(sorted(wanted)[:8])}."
         raise refuse(file, "the table has no header" if numbered else "the table is empty", fix)
     header, body = [text(cell) for cell in numbered[top][1]], numbered[top + 1 :]
-    kept = [place for place, name in enumerate(header) if name]
+    if body and all(_UNIT_CELL.fullmatch(text(cell).casefold()) for cell in body[0][1]):
+        body = body[1:]
+    kept = [place for place, name in enumerate(header) if name and plain(name) not in _REMARKS]
     table = Table(
         header=[header[place] for place in kept],
         rows=[row for _, row in body],
@@ -261,6 +270,13 @@ def _under_header(numbered: list[tuple[int, list[Any]]], wanted: set[str], file:
             fix = "Give the column a heading, or quote a value that holds the separator."
             table.complain(index, f"{value!r} stands under no heading", fix)
         table.rows[index] = [row[place] if place < len(row) else "" for place in kept]
+    if len(table) > 1 and plain(next(filter(text, table.rows[-1]), "")).rstrip(":") in (
+        "total",
+        "totals",
+        "sum",
+    ):
+        table.complain(len(table) - 1, "the last row looks like a total", "Remove it, or rename it.")
+        table.rows.pop()
     return table
 
 

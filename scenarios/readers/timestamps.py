@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, time, timedelta
+from typing import cast
 
 from scenarios.readers.tables import Table, text
 
@@ -88,4 +89,4 @@ def _spelled_out(written: str, day_first: bool) -> datetime:
     first, second = (parser.parse(written, default=datetime(2000 + n, n, n), tzinfos=zone) for n in (1, 3))
     if first != second:
         raise ValueError("the date is incomplete")
-    return first
+    return cast(datetime, first)
