@@ -1,19 +1,25 @@
 """Given offers, who produces and who pays? Offers and scenarios in, frozen arrays out."""
 
+from market.audit import Audit, audit
 from market.design import DESIGNS, Design, clear
 from market.errors import InfeasibleMarketError, MarketError
 from market.fleet import Fleet
 from market.offers import Offers
 from market.outcome import Outcome, Schedule
+from market.price_ranges import PriceRanges, price_ranges
 
 __all__ = [
     "DESIGNS",
+    "Audit",
     "Design",
     "Fleet",
     "InfeasibleMarketError",
     "MarketError",
     "Offers",
     "Outcome",
+    "PriceRanges",
     "Schedule",
+    "audit",
     "clear",
+    "price_ranges",
 ]

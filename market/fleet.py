@@ -6,7 +6,8 @@ where MW is that piece's own output. A participant's first piece reaches below z
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +36,11 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.owner)
+
+    def __getitem__(self, run: slice) -> "Pieces":
+        """The pieces of some consecutive participants, who are numbered afresh from 0."""
+        owner, *rest = (getattr(self, column.name)[run] for column in fields(self))
+        return Pieces(owner - owner[:1].sum(), *rest)
 
     @cached_property
     def first(self) -> Indices:
@@ -129,6 +135,19 @@ class Fleet:
     def period_hours(self) -> float:
         return self.case.period_hours
 
+    @property
+    def relaxations(self) -> tuple[str, ...]:
+        """What a design that commits no unit leaves out of this case."""
+        notes = []
+        if count := sum(row.committable for row in self.case.generators):
+            notes.append(
+                f"This design commits no unit, so the minimum outputs of {count} committable units are relaxed "
+                "to 0 MW, and their no-load and start-up costs are left out."
+            )
+        if self.case.reserves:
+            notes.append("This design buys no reserves, so the case's reserve requirements are left out.")
+        return tuple(notes)
+
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.names)}
@@ -138,6 +157,21 @@ class Fleet:
         """Period × participant: the most MW available in any of the case's scenarios."""
         rating: Floats = self.available(self.case.scenarios).max(axis=0)
         return rating
+
+    @cached_property
+    def ramped(self) -> Indices:
+        """The participants whose ramp limits can bind."""
+        reach = np.fmax(self.capacity, self.initial_output) - np.fmin(self.min_output, self.initial_output)
+        return np.flatnonzero(np.minimum(self.ramp_up, self.ramp_down) < reach)
+
+    def in_periods(self, periods: Indices) -> "Fleet":
+        """This fleet in some periods, repeats allowed, each standing alone: no ramp ties it to the next."""
+        unramped = copy(self)  # shares the warm solvers and everything already worked out
+        unlimited = np.full(len(self), np.inf)
+        vars(unramped).update(
+            rating=self.rating[periods], ramp_up=unlimited, ramp_down=unlimited, ramped=self.ramped[:0]
+        )
+        return unramped
 
     def available(self, scenarios: ScenarioSet) -> Floats:
         """Scenario × period × participant: a producer's available MW, a load's demand."""
@@ -157,6 +191,17 @@ class Fleet:
         """True $ in a period (… × participant): production cost, or the value of a load's unserved demand."""
         hourly = self._curve(output) - self._curve(np.where(self.is_load, -available, 0.0)) + self.fixed_cost
         return hourly * self.period_hours
+
+    def premium(self, piece_output: Floats, piece_set_points: Floats) -> Floats:
+        """The $ asked in a period (… × participant) for real-time moves from the set points."""
+        pieces = self.pieces
+        if not (pieces.up_premium.any() or pieces.down_premium.any()):
+            return np.broadcast_to(0.0, (*piece_output.shape[:-1], len(self)))
+        move = piece_output - piece_set_points
+        return (
+            pieces.total(np.maximum(pieces.up_premium * move, -pieces.down_premium * move))
+            * self.period_hours
+        )
 
     def by_bus(self, output: Floats) -> Floats:
         """Net injections: … × participant to … × bus."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from market.fleet import Fleet
 from scenarios import ScenarioSet
-from scenarios.arrays import Floats, freeze
+from scenarios.arrays import Floats, Indices, freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,18 @@ class Offers:
     def periods(self) -> int:
         return len(self.quantity)
 
+    def in_periods(self, periods: Indices) -> "Offers":
+        """These offers in some periods, repeats allowed, each standing alone: no ramp ties it to the next."""
+        return Offers(
+            self.fleet.in_periods(periods),
+            self.quantity[periods],
+            self.markup[periods],
+            self.withheld[periods],
+        )
+
     def output_range(self, available: Floats) -> tuple[Floats, Floats]:
         """The least and most output on offer (… × period × participant), given what is available."""
         lowest, highest = self.fleet.output_range(available)
+        if not self.withheld.any():
+            return lowest, highest
         return lowest, np.maximum(highest - self.withheld, np.clip(0.0, lowest, highest))

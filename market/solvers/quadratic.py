@@ -1,0 +1,110 @@
+"""Quadratic programs on Clarabel, polished to an exact active set.
+
+An interior point ends near its bounds, never on them, and prices are read from which bounds are met. So the
+answer is polished: guess the constraints that bind, solve those equations, and keep the result if it is optimal.
+"""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from market.errors import MarketError
+from market.solvers.standard_form import Solution, StandardForm
+from scenarios.arrays import Flags, Floats
+
+_STATUS = clarabel.SolverStatus
+_ROUNDING = 1e-8
+
+
+def solve_quadratic(form: StandardForm) -> Solution | None:
+    """The optimum, or None if the program is infeasible."""
+    free = form.lower < form.upper
+    values, duals = np.where(free, 0.0, form.lower), np.zeros(len(form.row_lower))
+    matrix, offset = form.matrix[:, np.flatnonzero(free)], form.matrix @ values
+    live = np.diff(matrix.indptr) > 0
+    if (np.maximum(form.row_lower - offset, offset - form.row_upper)[~live] > 1e-6).any():
+        return None
+    if free.any():
+        # Bounds become rows too, so that every constraint is handled alike.
+        rows = sparse.vstack([matrix[np.flatnonzero(live)], sparse.eye_array(free.sum())], format="csr")
+        lower = np.concatenate([(form.row_lower - offset)[live], form.lower[free]])
+        upper = np.concatenate([(form.row_upper - offset)[live], form.upper[free]])
+        found = _solve(form.cost[free], form.slope[free], rows, lower, upper)
+        if found is None:
+            return None
+        values[free], duals[live] = found[0], found[1][: live.sum()]
+    return form.solution(np.clip(values, form.lower, form.upper), duals)
+
+
+def _solve(
+    cost: Floats, slope: Floats, rows: Any, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats] | None:
+    equal = np.flatnonzero(upper - lower <= 1e-11)
+    capped, floored = (np.setdiff1d(np.flatnonzero(np.isfinite(side)), equal) for side in (upper, lower))
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
+    settings.tol_feas = 1e-10
+    answer = clarabel.DefaultSolver(
+        sparse.csc_matrix(sparse.diags_array(slope)),
+        cost,
+        sparse.csc_matrix(sparse.vstack([rows[equal], rows[capped], -rows[floored]])),
+        np.concatenate([upper[equal], upper[capped], -lower[floored]]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(capped) + len(floored))],
+        settings,
+    ).solve()
+    if answer.status in (_STATUS.PrimalInfeasible, _STATUS.AlmostPrimalInfeasible):
+        return None
+    values = np.array(answer.x)
+    signs = np.repeat([-1.0, -1.0, 1.0], [len(equal), len(capped), len(floored)])
+    duals = np.bincount(np.concatenate([equal, capped, floored]), signs * np.array(answer.z), len(lower))
+    if polished := _polish(cost, slope, rows, lower, upper, values, duals):
+        return polished
+    if answer.status == _STATUS.Solved or (answer.status == _STATUS.AlmostSolved and _is_close(answer)):
+        return values, duals
+    raise MarketError(f"Clarabel stopped without an optimum: {answer.status}.")
+
+
+def _is_close(answer: Any) -> bool:
+    gap = abs(answer.obj_val - answer.obj_val_dual) / max(1.0, abs(answer.obj_val))
+    return bool(max(gap, answer.r_prim, answer.r_dual) < 1e-8)
+
+
+def _polish(
+    cost: Floats, slope: Floats, rows: Any, lower: Floats, upper: Floats, values: Floats, duals: Floats
+) -> tuple[Floats, Floats] | None:
+    if not (np.isfinite(values).all() and np.isfinite(duals).all()):
+        return None
+    equal, activity = upper - lower <= 1e-11, rows @ values
+    at_lower, at_upper = equal | (activity - lower < duals), ~equal & (upper - activity < -duals)
+    for _ in range(8):
+        target = np.where(at_lower, lower, upper)
+        point, multipliers = _stationary(cost, slope, rows, at_lower | at_upper, target, values, duals)
+        activity = rows @ point
+        below, above = activity < lower - _ROUNDING, activity > upper + _ROUNDING
+        released = ~equal & np.where(at_lower, multipliers < -_ROUNDING, multipliers > _ROUNDING)
+        if not (below | above | released).any():
+            balanced = np.abs(cost + slope * point - multipliers @ rows).max() < 1e-7
+            met = np.abs(activity - target)[at_lower | at_upper].max(initial=0) < _ROUNDING
+            return (point, multipliers) if balanced and met else None
+        at_lower, at_upper = (at_lower & ~released) | below, (at_upper & ~released) | (above & ~equal)
+    return None
+
+
+def _stationary(
+    cost: Floats, slope: Floats, rows: Any, binding: Flags, target: Floats, values: Floats, duals: Floats
+) -> tuple[Floats, Floats]:
+    """Solve the optimality equations by proximal steps, which stay near the start where they are singular."""
+    held, count = rows[np.flatnonzero(binding)], len(cost)
+    equations = sparse.block_array([[sparse.diags_array(slope), held.T], [held, None]], format="csc")
+    damping = sparse.diags_array(np.repeat([1e-7, -1e-7], [count, binding.sum()]))
+    factors = splu((equations + damping).tocsc())
+    right, unknowns = np.concatenate([-cost, target[binding]]), np.concatenate([values, -duals[binding]])
+    for _ in range(6):
+        unknowns += factors.solve(right - equations @ unknowns)
+    multipliers = np.zeros_like(duals)
+    multipliers[binding] = -unknowns[count:]
+    return unknowns[:count], multipliers

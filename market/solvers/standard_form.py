@@ -1,0 +1,72 @@
+"""A convex program as arrays.
+
+    minimise  cost·x + ½ slope·x²   subject to   lower ≤ x ≤ upper,   row_lower ≤ matrix x ≤ row_upper
+
+A row's dual is the change in the optimal cost when its bounds rise by one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Floats
+
+TIGHT = 1e-6  # MW: a bound this near is met
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats
+    duals: Floats
+    objective: float
+
+
+@dataclass(frozen=True, eq=False)
+class StandardForm:
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    slope: Floats
+    matrix: Any  # sparse row × variable, CSR
+    row_lower: Floats
+    row_upper: Floats
+
+    def solution(self, values: Floats, duals: Floats) -> Solution:
+        return Solution(values, duals, float(values @ (self.cost + self.slope / 2 * values)))
+
+    def reduced_costs(self, solution: Solution) -> Floats:
+        reduced: Floats = self.cost + self.slope * solution.values - solution.duals @ self.matrix
+        return reduced
+
+    def optimal_face(self, solution: Solution) -> "StandardForm":
+        """The set of all optima, with no objective: whatever has a price on it stays where it is."""
+        noise = 1e-6 if self.slope.any() else 1e-8
+        held = (np.abs(self.reduced_costs(solution)) > noise) | (self.slope > 0)
+        priced = np.abs(solution.duals) > noise
+        activity = self.matrix @ solution.values
+        return StandardForm(
+            lower=np.where(held, solution.values, self.lower),
+            upper=np.where(held, solution.values, self.upper),
+            cost=np.zeros_like(self.cost),
+            slope=np.zeros_like(self.slope),
+            matrix=self.matrix,
+            row_lower=np.where(priced, activity, np.minimum(self.row_lower, activity)),
+            row_upper=np.where(priced, activity, np.maximum(self.row_upper, activity)),
+        )
+
+    def around(self, optimum: Floats, reach: float, tight: float = TIGHT) -> "StandardForm":
+        """The linear program of small moves from an optimum. Its duals are exactly the optimal duals.
+
+        `reach` bounds each move, so that rounding in the optimum cannot make the program unbounded.
+        """
+        activity = self.matrix @ optimum
+        return replace(
+            self,
+            lower=np.where(optimum - self.lower <= tight, 0.0, -reach),
+            upper=np.where(self.upper - optimum <= tight, 0.0, reach),
+            cost=self.cost + self.slope * optimum,
+            slope=np.zeros_like(self.slope),
+            row_lower=np.where(activity - self.row_lower <= tight, 0.0, -np.inf),
+            row_upper=np.where(self.row_upper - activity <= tight, 0.0, np.inf),
+        )

@@ -1,0 +1,65 @@
+"""An auction's data: steps of supply, and the many instances in which their widths differ.
+
+Every participant starts at its least output, and the auction fills steps until each island balances.
+Shedding a load is a step like any other. Instances are the last axis, where NumPy is fastest.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.arrays import Flags, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    bus: Indices
+    cost: Floats  # $/MWh
+    slope: Floats  # a sloped step's marginal cost is cost + slope × (start + MW filled)
+    rank: Indices  # at equal cost a lower rank fills first, and equal ranks share pro rata
+    floor_price: Floats  # by bus: where several prices clear, the one nearest this is reported
+
+
+@dataclass(frozen=True, eq=False)
+class Instances:
+    base: Floats  # bus × instance, MW injected with every step empty
+    width: Floats  # step × instance, MW
+    start: Floats  # sloped step × instance, MW
+
+    def __len__(self) -> int:
+        return int(self.base.shape[1])
+
+    def __getitem__(self, which: Indices | slice) -> "Instances":
+        return Instances(self.base[:, which], self.width[:, which], self.start[:, which])
+
+
+@dataclass(frozen=True, eq=False)
+class Awards:
+    fill: Floats  # step × instance, MW
+    prices: Floats  # bus × instance
+    link_flows: Floats  # link × instance
+    solved: Flags  # instance
+
+
+def summing(group: Indices, count: int) -> Any:
+    """The sparse group × member matrix that adds up each group's members."""
+    bounds = np.concatenate([[0], np.bincount(group, minlength=count).cumsum()])
+    members = np.argsort(group, kind="stable")
+    return sparse.csr_array((np.ones(len(group)), members, bounds), shape=(count, len(group)))
+
+
+def group_by(*keys: Indices | Floats) -> tuple[Indices, Indices]:
+    """Number the distinct key tuples in rising order. Returns each member's group and each group's first member."""
+    order = np.lexsort(keys[::-1])
+    opens = np.ones(len(order), dtype=bool)
+    opens[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+    group = np.empty_like(order)
+    group[order] = opens.cumsum() - 1
+    return group, order[opens]
+
+
+def pro_rata(filled: Floats, width: Floats) -> Floats:
+    """The share of each group's width that is filled."""
+    return filled / np.maximum(width, 1e-300)

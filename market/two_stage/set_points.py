@@ -1,0 +1,84 @@
+"""Find the optimal set points, by one program or by adaptive partition of the scenarios.
+
+Replacing a group of scenarios by its mean gives a smaller program whose cost is a lower bound, and the bound
+is exact where the group's members clear at the same prices. So: solve on the groups, clear every scenario at
+the set points found, split the groups by price, and repeat until the bound is met (Song and Luedtke, "An
+adaptive partition-based approach for solving two-stage stochastic programs with fixed recourse").
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from market.formulation import DispatchProblem, Formulation, Point
+from market.infeasibility import explain
+from market.limits import group_means
+from market.stack import Stack
+from market.two_stage.problem import TwoStageProblem
+from scenarios.arrays import Floats, Indices
+
+_FEW_SCENARIOS = 40  # up to here one program is faster
+
+
+def solve_whole(
+    problem: DispatchProblem, preferred: Floats, names: Sequence[str], first_period: int
+) -> Point:
+    formulation = Formulation(problem)
+    values = formulation.nearest_optimum(formulation.set_points, preferred, _sizes(problem))
+    if values is None:
+        raise explain(problem, [f"scenario {name}" for name in names], first_period)
+    return formulation.point(values)
+
+
+def solve_period(problem: TwoStageProblem, period: int) -> Point:
+    """A problem of one period, which is the market's `period`."""
+    whole = problem.whole
+    point = None
+    if len(problem.belief) > _FEW_SCENARIOS and not whole.fleet.pieces.slope.any():
+        point = _solve_by_partition(problem)
+    return point or solve_whole(whole, problem.preferred, problem.belief.names, period)
+
+
+def number_rows(*by_scenario: np.ndarray) -> Indices:
+    """Number the scenarios so that those which agree in every array share a number."""
+    seen: dict[bytes, int] = {}
+    keys = (b"".join(row.tobytes() for row in rows) for rows in zip(*by_scenario, strict=True))
+    return np.array([seen.setdefault(key, len(seen)) for key in keys])
+
+
+def _solve_by_partition(problem: TwoStageProblem) -> Point | None:
+    whole, offers = problem.whole, problem.offers
+    probabilities, stack = whole.probabilities, Stack.of(whole.fleet, real_time=True)
+    outages = number_rows(problem.output_range[1][..., whole.fleet.is_generator])
+    group, last, break_ties = np.zeros(len(probabilities), dtype=np.intp), None, False
+    formulation = Formulation(whole.averaged(group))
+    while True:
+        if break_ties:
+            values = formulation.nearest_optimum(formulation.set_points, problem.preferred, _sizes(whole))
+        else:
+            solution = formulation.solve()
+            values = None if solution is None else solution.values
+        if values is None:
+            return None
+        bound = formulation.point(values)
+        dispatch, solved = stack.clear(offers, *problem.output_range, bound.piece_set_points)
+        last = Point(
+            dispatch.piece_output, dispatch.link_flows, bound.piece_set_points, bound.forward_link_flows
+        )
+        cost, least = whole.expected_cost(last), formulation.problem.expected_cost(bound)
+        unsolved = np.where(solved[:, 0], -1, np.arange(len(group)))
+        finer = number_rows(group, outages, unsolved, np.round(dispatch.prices, 7) + 0.0)
+        if finer.max() == group.max() or (solved.all() and cost - least <= 1e-8 + 1e-13 * abs(cost)):
+            if break_ties:
+                return last if solved.all() else None
+            break_ties = True
+            continue
+        group, formulation = finer, Formulation(whole.averaged(finer))
+        means = (group_means(part, group, probabilities) for part in (last.piece_output, last.link_flows))
+        formulation.monitor_full_lines(Point(*means, last.piece_set_points, last.forward_link_flows), 1e-6)
+
+
+def _sizes(problem: DispatchProblem) -> Floats:
+    assert problem.set_points is not None
+    sizes: Floats = problem.set_points.highest[0] - problem.set_points.lowest[0]
+    return sizes
