@@ -34,6 +34,9 @@ class LinearSolver:
     def set_bounds(self, variables: Indices, lower: Floats, upper: Floats) -> None:
         self._highs.changeColsBounds(len(variables), variables.astype(np.int32), lower, upper)
 
+    def set_costs(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
         for row, bounds in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
             self._highs.changeRowBounds(row, *bounds)
