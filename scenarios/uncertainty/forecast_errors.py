@@ -1,8 +1,8 @@
 """A forecast plus the errors of past days. A day's errors stay together, over periods and columns."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -17,15 +17,27 @@ from scenarios.uncertainty.columns import bad_input, columns_of, matching
 class ForecastErrors(Row):
     """The `errors` key."""
 
-    table: str
+    table: str | list[dict[str, Any]]  # day, period, then actual less forecast MW by column
     forecast: dict[str, float | list[float]] = Field(default_factory=dict)  # MW by name or glob
 
     def read(self, case: Case, base: Path) -> tuple[tuple[str, ...], Floats, Floats]:
         """The columns, their forecast (period × column) and their errors (day × period × column)."""
-        rows = list(csv.DictReader((base / self.table).open()))
-        names = tuple(sorted(set(rows[0]) - {"day", "period"}))
-        errors = np.array([[[float(row[name]) for name in names]] for row in rows])
-        return names, self._forecast(case, names, errors.shape[1]), errors
+        from scenarios.readers.scenario_tables import parse_scenarios
+        from scenarios.readers.tables import read_table
+
+        columns = columns_of(case)
+        table = read_table(self.table, base, ["day", "period", *columns], "errors")
+        table.expect(["day"], ["period", *columns])
+        if not table.rows or set(table.header) <= {"day", "period"}:
+            table.complain(None, "the table holds no errors", "Add a row a day and a column a participant.")
+        table.check()
+        # A day is a scenario by another name.
+        table.header = ["probability", *("scenario" if name == "day" else name for name in table.header)]
+        table.rows = [[1, *row] for row in table.rows]
+        days = parse_scenarios(table, columns)
+        table.check()
+        names, errors = tuple(sorted(days.columns)), days.values[np.argsort(days.names)]
+        return names, self._forecast(case, names, days.periods), errors[..., np.argsort(days.columns)]
 
     def _forecast(self, case: Case, names: Sequence[str], periods: int) -> Floats:
         columns, farms = columns_of(case), {row.name for row in case.renewables}
