@@ -1,0 +1,111 @@
+"""The choice of caps: what may be chosen, and what each choice costs when the market clears on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from market.conventional import Conventional
+from market.errors import InfeasibleMarketError
+from market.fleet import Fleet
+from market.limits import forward_range
+from market.offers import Offers
+from market.outcome import Schedule
+from market.two_stage.horizon import solve_horizon
+from market.two_stage.problem import TwoStageProblem
+from scenarios import ScenarioSet, reduce_scenarios
+from scenarios.arrays import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class CapProblem:
+    """Caps are period × farm, in MW. A farm is a renewable that can be capped: any but a must-take one."""
+
+    offers: Offers
+    belief: ScenarioSet
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.offers.fleet
+
+    @property
+    def size(self) -> int:
+        """The number of real-time decisions."""
+        return len(self.belief) * self.offers.periods * len(self.fleet.pieces)
+
+    @cached_property
+    def farms(self) -> Indices:
+        """In order of name."""
+        farms = np.flatnonzero(self.fleet.is_renewable & ~self.fleet.must_take)
+        return np.array(sorted(farms, key=lambda farm: self.fleet.names[farm]), dtype=np.intp)
+
+    @cached_property
+    def highest(self) -> Floats:
+        highest: Floats = np.maximum(self.fleet.capacity - self.offers.withheld, 0.0)[:, self.farms]
+        return highest
+
+    @cached_property
+    def available(self) -> Floats:
+        """Scenario × period × farm: MW on offer in real time."""
+        return self.offers.output_range(self.fleet.available(self.belief))[1][..., self.farms]
+
+    @cached_property
+    def forecast(self) -> Floats:
+        """The caps of the conventional market."""
+        mean = self.belief.expect(self.fleet.available(self.belief))
+        return np.clip((mean - self.offers.withheld)[:, self.farms], 0.0, self.highest)
+
+    def capped(self, caps: Floats) -> Offers:
+        quantity = self.offers.quantity.copy()
+        quantity[:, self.farms] = caps + self.offers.withheld[:, self.farms]  # which the auction takes off
+        return replace(self.offers, quantity=quantity)
+
+    def cost(self, caps: Floats) -> Floats:
+        """Expected $ by period, as the market really clears; infinite if it cannot."""
+        try:
+            return self._cost_of(Conventional().forward(self.capped(caps), self.belief))
+        except InfeasibleMarketError:
+            return np.full(len(caps), np.inf)
+
+    @cached_property
+    def relaxation(self) -> TwoStageProblem:
+        """The stochastic dispatch over every schedule that some caps could allow, in merit order or not."""
+        lowest, highest = forward_range(self.capped(self.highest))
+        preferred = self.fleet.pieces.split(np.where(self.fleet.is_load, lowest, highest))
+        return TwoStageProblem(self.offers, self.belief, lowest, highest, preferred, balanced_set_points=True)
+
+    def solve_relaxation(self) -> tuple[Floats, float]:
+        """The farms' set points in the stochastic dispatch, and its cost, which no caps can beat."""
+        schedule = Schedule(
+            offers=self.offers, piece_set_points=solve_horizon(self.relaxation).piece_set_points
+        )
+        return schedule.set_points[:, self.farms], float(self._cost_of(schedule).sum())
+
+    def independent_parts(self) -> list["CapProblem"]:
+        """Each period alone, unless ramps tie them together."""
+        if len(self.fleet.ramped):
+            return [self]
+        periods = np.arange(self.offers.periods)[:, None]
+        return [CapProblem(self.offers.in_periods(only), self.belief.in_periods(only)) for only in periods]
+
+    def in_order_of_name(self) -> "CapProblem":
+        """The same problem with its rows sorted, so that their order cannot decide between equal caps."""
+        fleet, offers, case = self.fleet, self.offers, self.fleet.case
+        tables: dict[str, Any] = {
+            table: sorted(getattr(case, table), key=attrgetter("name"))
+            for table in ("lines", "generators", "renewables", "loads")
+        }
+        twin = Fleet.from_case(replace(case, buses=sorted(case.bus_names), sample=None, **tables))
+        order = [fleet.index[name] for name in twin.names]
+        # These three differ from the case's in a fleet that stands for some periods alone.
+        twin = replace(twin, ramp_up=fleet.ramp_up[order], ramp_down=fleet.ramp_down[order])
+        vars(twin)["rating"] = fleet.rating[:, order]
+        return CapProblem(
+            Offers(twin, offers.quantity[:, order], offers.markup[:, order], offers.withheld[:, order]),
+            reduce_scenarios(self.belief, len(self.belief))[0],
+        )
+
+    def _cost_of(self, schedule: Schedule) -> Floats:
+        return self.belief.expect(Conventional().real_time(schedule, self.belief).offered_cost.sum(axis=2))
