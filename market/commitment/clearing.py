@@ -126,7 +126,8 @@ class Clearing:
         line = by_name[place]
         distinct, which = np.unique(line, return_inverse=True)
         factors, lower, upper = (part[which] for part in network.line_rows(distinct))
-        flow = (self._injection[scenario, period] * factors[:, self._buses]).sum()
+        # Rounded, so that the order of the rows leaves no trace for a tie to turn on.
+        flow = (self._injection[scenario, period] * factors[:, self._buses].round(12)).sum()
         self.model.constrain(flow[:, 0], lower, upper)
 
     def diagnosis(self) -> str:

@@ -7,6 +7,7 @@ dispatch, so the gap reported is true whatever lines or curvature the integer pr
 """
 
 from dataclasses import dataclass
+from math import fsum
 from time import monotonic
 
 import numpy as np
@@ -38,7 +39,7 @@ def distinct(scenarios: ScenarioSet) -> ScenarioSet:
     rows = scenarios.values[likely][..., np.argsort(scenarios.columns)].reshape(len(likely), -1)
     _, first, twin = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     weights = np.bincount(twin.ravel(), scenarios.probabilities[likely])
-    return scenarios.select(likely[first]).reweighted(weights / weights.sum())
+    return scenarios.select(likely[first]).reweighted(weights / fsum(weights))
 
 
 class Search:

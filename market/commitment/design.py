@@ -89,6 +89,7 @@ class UnitCommitment:
             premium=np.zeros(shape),
             reserve=dispatch.headroom * share[..., None],
             reserve_prices=reserve_prices,
+            production_cost=dispatch.cost,
             pricing=self._scheme_name,
             pays_make_whole=self.make_whole,
             pricing_notes=prices.notes,

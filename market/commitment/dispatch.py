@@ -1,12 +1,13 @@
 """Real time: dispatch each scenario with commitment fixed, and apply the tie rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from market.commitment.clearing import Clearing, Prices
+from market.commitment.formulation import Supply
 from market.commitment.units import Commitment, Limits
 from market.errors import InfeasibleMarketError
 from market.offers import Offers
@@ -21,11 +22,12 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Arrays are scenario × period × participant (or link), in MW."""
+    """Arrays are scenario × period × participant (or link)."""
 
     scenarios: ScenarioSet
     output: Floats
     headroom: Floats  # the most reserve each could hold at that output
+    cost: Floats  # true $ of production; a unit that is partly on is a smaller copy of itself
     link_flows: Floats
     lmp: Prices
 
@@ -34,17 +36,25 @@ class Dispatch:
 
 
 def dispatch(offers: Offers, commitment: Commitment, scenarios: ScenarioSet) -> Dispatch:
-    def solve(some: ScenarioSet) -> tuple[Floats, Floats, Floats, Prices]:
-        clearing = Clearing(offers, some, commitment)
-        solution = clearing.solve()
-        output = _share_ties(clearing, commitment, solution)
-        room = headroom(offers, clearing.supply.limits, commitment, output).clip(0)
-        return output, room, clearing.link_flows(solution), clearing.prices(solution)
+    partly_on = (abs(commitment.on - commitment.on.round()) > 1e-9).any(axis=0)
 
-    output, room, link_flows, prices = zip(*in_batches(offers, scenarios, solve), strict=True)
-    return Dispatch(
-        scenarios, np.concatenate(output), np.concatenate(room), np.concatenate(link_flows), joined(prices)
-    )
+    def solve(some: ScenarioSet) -> tuple[tuple[Floats, ...], Prices]:
+        clearing = Clearing(offers, some, commitment, stepped=partly_on)
+        solution, supply, segments = clearing.solve(), clearing.supply, clearing.supply.segments
+        filled = _share_ties(clearing, commitment, solution)
+        above = supply.total(filled)
+        hourly = supply.total(filled * (segments.cost + segments.slope / 2 * filled)) - offers.markup * above
+        arrays = (
+            supply.limits.lowest * commitment.on + above,
+            _headroom(supply, commitment, above).clip(0),
+            supply.cost_at_lowest * commitment.on + hourly * offers.fleet.period_hours,
+            clearing.link_flows(solution),
+        )
+        return arrays, clearing.prices(solution)
+
+    arrays, prices = zip(*in_batches(offers, scenarios, solve), strict=True)
+    output, headroom, cost, link_flows = map(np.concatenate, zip(*arrays, strict=True))
+    return Dispatch(scenarios, output, headroom, cost, link_flows, joined(prices))
 
 
 def in_batches(
@@ -63,18 +73,19 @@ def in_batches(
     return results
 
 
-def joined(prices: tuple[Prices, ...] | list[Prices]) -> Prices:
-    return Prices(
-        np.concatenate([part.energy for part in prices]), np.concatenate([part.reserve for part in prices])
-    )
+def joined(prices: Sequence[Prices]) -> Prices:
+    energy, reserve = zip(*((part.energy, part.reserve) for part in prices), strict=True)
+    return Prices(np.concatenate(energy), np.concatenate(reserve))
 
 
-def headroom(offers: Offers, limits: Limits, commitment: Commitment, output: Floats) -> Floats:
-    """The room above each generator's output within its capacity and its ramp; negative if a limit is broken."""
-    above = output - limits.lowest * commitment.on
+def _headroom(supply: Supply, commitment: Commitment, above: Floats) -> Floats:
+    """The room left within each generator's capacity and ramp; negative if a limit is broken."""
+    limits = supply.limits
     rise = np.minimum(limits.ramp_up, limits.span) * (commitment.on - commitment.starts)
     reach = _before(limits, above) + rise + limits.start_span * commitment.starts
-    room: Floats = (np.fmin(limits.ceiling(commitment), reach) - above) * offers.fleet.is_generator
+    reach = np.where(limits.ramp_up < limits.span, reach, np.inf)
+    ceiling = supply.spread(np.minimum(*(ceiling.constant for ceiling, _ in supply.ceilings)))
+    room: Floats = (np.fmin(ceiling, reach) - above) * supply.units.fleet.is_generator
     return room
 
 
@@ -83,55 +94,39 @@ def _before(limits: Limits, above: Floats) -> Floats:
 
 
 def _share_ties(clearing: Clearing, commitment: Commitment, solution: Floats) -> Floats:
-    """Share equal offers pro rata, in every period where no line, ramp or reserve stands in the way."""
-    supply, offers, segments = clearing.supply, clearing.offers, clearing.supply.segments
-    output, filled = clearing.output(solution), supply.filled.at(solution)
-    owner = supply.members[segments.member]
-    room = np.clip(
-        supply.limits.ceiling(commitment)[..., owner] - segments.begin,
-        0,
-        segments.width * commitment.on[:, owner],
-    )
-    cell = np.arange(filled[..., 0].size).reshape(*filled.shape[:2], 1)
-    # A sloped segment ties with nothing. Loads and renewables hold no reserve, so they may have to share apart.
-    kind = np.where(
-        segments.slope > 0, -1 - np.arange(len(owner)), offers.fleet.network.island[offers.fleet.bus[owner]]
-    )
-    apart = kind * 2 + offers.fleet.is_generator[owner]
-    for group in (apart, kind):
-        keys = np.stack([part[room > 0] for part in np.broadcast_arrays(cell, group, segments.cost.round(9))])
-        tie = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-        shared = np.zeros_like(filled)
-        shared[room > 0] = (
-            room[room > 0] * (np.bincount(tie, filled[room > 0]) / np.bincount(tie, room[room > 0]))[tie]
+    """The segments' MW, with equal offers shared pro rata wherever no line, ramp or reserve is in the way."""
+    supply, fleet, segments = clearing.supply, clearing.offers.fleet, clearing.supply.segments
+    filled, owner = supply.filled.at(solution), supply.members[segments.member]
+    room = np.minimum(*(ceiling.constant for ceiling, _ in supply.segment_ceilings))
+    offered = (room > 0) & (segments.slope == 0)
+    market = np.arange(filled[..., 0].size).reshape(*filled.shape[:2], 1) * len(fleet.network.buses)
+    market = market + fleet.network.island[fleet.bus[owner]]
+    # Only generators hold reserve, so they may be able to share among themselves but not with the rest.
+    for group in (market * 2 + fleet.is_generator[owner], market):
+        tie = np.unique(group[offered] + 1j * segments.cost[offered].round(9), return_inverse=True)[1]
+        shared = filled.copy()
+        shared[offered] = (
+            room[offered] * (np.bincount(tie, filled[offered]) / np.bincount(tie, room[offered]))[tie]
         )
-        if np.allclose(shared, filled, rtol=0, atol=1e-9):
-            continue
-        above = np.add.reduceat(
-            shared, np.searchsorted(segments.member, np.arange(len(supply.members))), axis=-1
-        )
-        wanted = supply.limits.lowest * commitment.on + supply.spread(above)
-        taken = _feasible_periods(clearing, commitment, clearing.link_flows(solution), output, wanted)[
-            ..., None
-        ]
-        output, filled = np.where(taken, wanted, output), np.where(taken, shared, filled)
-    return output
+        if not np.allclose(shared, filled, rtol=0, atol=1e-9):
+            above, wanted = supply.total(filled), supply.total(shared)
+            taken = _feasible_periods(clearing, commitment, clearing.link_flows(solution), above, wanted)
+            filled = np.where(taken[..., None], shared, filled)
+    return filled
 
 
 def _feasible_periods(
-    clearing: Clearing, commitment: Commitment, link_flows: Floats, output: Floats, wanted: Floats
+    clearing: Clearing, commitment: Commitment, link_flows: Floats, above: Floats, wanted: Floats
 ) -> Flags:
-    """Scenario × period: where `wanted` can replace `output` with no limit broken and no reserve lost."""
-    offers, limits, network = clearing.offers, clearing.supply.limits, clearing.network
-    flows = network.flows(offers.fleet.by_bus(wanted), link_flows)
+    """Scenario × period: where `wanted` can replace `above` with no limit broken and no reserve lost."""
+    supply, limits, network = clearing.supply, clearing.supply.limits, clearing.network
+    flows = network.flows(clearing.offers.fleet.by_bus(limits.lowest * commitment.on + wanted), link_flows)
     taken: Flags = ((flows <= network.max_flow + TIGHT) & (flows >= network.min_flow - TIGHT)).all(axis=-1)
-    held = np.minimum(
-        headroom(offers, limits, commitment, output).sum(axis=-1), clearing.demand.mw.sum(axis=-1)
-    )
+    held = np.minimum(_headroom(supply, commitment, above).sum(axis=-1), clearing.demand.mw.sum(axis=-1))
     while True:
-        trial = np.where(taken[..., None], wanted, output)
-        room, above = headroom(offers, limits, commitment, trial), trial - limits.lowest * commitment.on
-        too_fast = (_before(limits, above) - above > limits.ramp_down + TIGHT) & (commitment.stops < 1)
+        trial = np.where(taken[..., None], wanted, above)
+        room = _headroom(supply, commitment, trial)
+        too_fast = (_before(limits, trial) - trial > limits.ramp_down + TIGHT) & (commitment.stops < 1)
         broken = ((room < -TIGHT) | too_fast).any(axis=-1) | (room.sum(axis=-1) < held - TIGHT)
         # A period that breaks a ramp even as it was solved does so because the one before it moved.
         blamed = broken & taken

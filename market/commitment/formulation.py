@@ -138,6 +138,11 @@ class Supply:
         whole[..., self.members] = values
         return whole
 
+    def total(self, by_segment: Floats) -> Floats:
+        """… × segment to … × participant."""
+        first = np.searchsorted(self.segments.member, np.arange(len(self.members)))
+        return self.spread(np.add.reduceat(by_segment, first, axis=-1))
+
     def commitment(self, solution: Floats) -> Commitment:
         parts = (self.on, self.starts, self.stops, self.fixed_cost)
         return Commitment(*(self.spread(part.at(solution)) for part in parts))
@@ -188,13 +193,14 @@ class Supply:
             np.clip(self._own(span)[..., segments.member] - segments.begin, 0.0, segments.width)
             for span in (limits.start_span, limits.stop_span)
         )
-        for ceiling, binds in self._ceilings(segments.member, segments.width, at_start, at_stop):
+        self.segment_ceilings = self._ceilings(segments.member, segments.width, at_start, at_stop)
+        for ceiling, binds in self.segment_ceilings:
             self.model.at_most(self.filled, ceiling, binds & (segments.width > 0))
         self.above = self.filled.sum(segments.member, len(self.members))
         self.output = self.on * self._own(limits.lowest) + self.above
-        supplied = limits.lowest + available * fleet.is_load
-        at_lowest = fleet.cost(limits.lowest, available) + offers.markup * supplied * hours
-        self.model.minimise(self.on * (weights * self._own(at_lowest)) + self.fixed_cost * weights)
+        self.cost_at_lowest = fleet.cost(limits.lowest, available)
+        offered = self.cost_at_lowest + offers.markup * (limits.lowest + available * fleet.is_load) * hours
+        self.model.minimise(self.on * (weights * self._own(offered)) + self.fixed_cost * weights)
         self.model.minimise(self.filled * (weights * hours * segments.cost))
 
     def _ceilings(
@@ -215,7 +221,7 @@ class Supply:
         """Reserve is all the room under the first ceiling, less what another limit holds back."""
         limits, generator = self.limits, self._own(self.units.fleet.is_generator)
         span = self._own(limits.span)
-        (first, _), (second, binds) = self._ceilings(
+        self.ceilings = (first, _), (second, binds) = self._ceilings(
             np.arange(len(self.members)), span, self._own(limits.start_span), self._own(limits.stop_span)
         )
         limited = binds | self._own(limits.ramped)

@@ -189,7 +189,7 @@ def _shedding_value(schedule: CommitmentSchedule) -> Floats:
 def _break_even_adders(schedule: CommitmentSchedule, chosen: Flags, energy_only: Floats) -> Floats:
     offers, fleet, dispatch = schedule.offers, schedule.offers.fleet, schedule.dispatch(schedule.forecast)
     output, hours = dispatch.output[0], fleet.period_hours
-    cost = fleet.cost(output, fleet.available(schedule.forecast)[0]) + schedule.commitment.cost
+    cost = dispatch.cost[0] + schedule.commitment.cost
     loss = cost + (offers.markup - energy_only[:, fleet.bus]) * output * hours
     volume = (output + dispatch.headroom[0]) * hours  # MWh on which an adder is earned, as energy or reserve
     adder, settled = np.zeros(len(chosen)), np.zeros(len(chosen), dtype=bool)

@@ -25,6 +25,7 @@ class CommitmentOutcome(Outcome):
     schedule: CommitmentSchedule
     reserve: Floats  # MW paid for
     reserve_prices: Floats  # scenario × period
+    production_cost: Floats  # true $, before no-load and start-up costs
     pricing: str
     pays_make_whole: bool = False
     pricing_notes: tuple[str, ...] = ()
@@ -56,7 +57,7 @@ class CommitmentOutcome(Outcome):
 
     @cached_property
     def cost(self) -> Floats:
-        return self.fleet.cost(self.output, self.available) + self.schedule.commitment.cost
+        return self.production_cost + self.schedule.commitment.cost
 
     @cached_property
     def market_profit(self) -> Floats:
@@ -159,7 +160,8 @@ class CommitmentOutcome(Outcome):
         schedule = replace(schedule, commitment=schedule.units.commitment(plan), self_committed=own)
         output, reserve = self.output.copy(), self.reserve.copy()
         output[..., unit], reserve[..., unit] = self.price_takers.respond(unit, schedule.commitment)
-        return replace(self, schedule=schedule, output=output, reserve=reserve)
+        cost = self.fleet.cost(output, self.available)
+        return replace(self, schedule=schedule, output=output, reserve=reserve, production_cost=cost)
 
     @cached_property
     def _required(self) -> ReserveDemand:

@@ -108,7 +108,7 @@ def to_pyomo(model: Model) -> Any:
     for floor, ceiling, begin, end in zip(
         finite(model.floor), finite(model.ceiling), matrix.indptr, matrix.indptr[1:], strict=False
     ):
-        if begin < end:
+        if begin < end and (floor, ceiling) != (None, None):
             variables = [x[column] for column in matrix.indices[begin:end]]
             body = LinearExpression(linear_coefs=matrix.data[begin:end].tolist(), linear_vars=variables)
             program.limits.add((floor, body, ceiling))

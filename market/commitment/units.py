@@ -51,7 +51,7 @@ class Units:
 
     @classmethod
     def of(cls, fleet: Fleet) -> "Units":
-        if cls not in fleet.solvers:
+        if cls not in fleet.solvers or fleet.solvers[cls].fleet is not fleet:
             fleet.solvers[cls] = cls._read(fleet)
         units: Units = fleet.solvers[cls]
         return units
