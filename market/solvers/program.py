@@ -75,27 +75,7 @@ class Program:
         return form.solution(*self._solver.values_and_duals())
 
     def nearest_optimum(self, solution: Solution, variables: Indices, target: Floats, size: Floats) -> Floats:
-        """The optimum that minimises Σ (x − target)² / size, so that tied variables move in proportion to size."""
-        face = self.form.optimal_face(solution)
-        loose = face.lower[variables] < face.upper[variables]
-        if np.abs(solution.values[variables] - target)[loose].max(initial=0.0) < 1e-9:
-            return solution.values
-        face.slope[variables] = size.max() / np.maximum(size, 1e-6 * size.max())
-        face.cost[variables] = -face.slope[variables] * target
-        # Measured from the known optimum, the program's numbers are small and zero is feasible.
-        start, activity = solution.values, face.matrix @ solution.values
-        moves = replace(
-            face,
-            lower=np.minimum(face.lower - start, 0.0),
-            upper=np.maximum(face.upper - start, 0.0),
-            cost=face.cost + face.slope * start,
-            row_lower=face.row_lower - activity,
-            row_upper=face.row_upper - activity,
-        )
-        move = solve_quadratic(moves)
-        if move is None:
-            raise MarketError("Clarabel could not break a tie between equally cheap dispatches.")
-        return start + move.values
+        return nearest_optimum(self.form, solution, variables, target, size)
 
     def _append(self, blocks: list[Floats], *columns: ArrayLike) -> Indices:
         block = np.array(np.broadcast_arrays(*columns), dtype=float)
@@ -103,3 +83,29 @@ class Program:
         blocks.append(block.reshape(len(columns), -1))
         self._form = None
         return np.arange(start, start + block[0].size).reshape(block.shape[1:])
+
+
+def nearest_optimum(
+    form: StandardForm, solution: Solution, variables: Indices, target: Floats, size: Floats
+) -> Floats:
+    """The optimum that minimises Σ (x − target)² / size, so that tied variables move in proportion to size."""
+    face = form.optimal_face(solution)
+    loose = face.lower[variables] < face.upper[variables]
+    if np.abs(solution.values[variables] - target)[loose].max(initial=0.0) < 1e-9:
+        return solution.values
+    face.slope[variables] = size.max() / np.maximum(size, 1e-6 * size.max())
+    face.cost[variables] = -face.slope[variables] * target
+    # Measured from the known optimum, the program's numbers are small and zero is feasible.
+    start, activity = solution.values, face.matrix @ solution.values
+    moves = replace(
+        face,
+        lower=np.minimum(face.lower - start, 0.0),
+        upper=np.maximum(face.upper - start, 0.0),
+        cost=face.cost + face.slope * start,
+        row_lower=face.row_lower - activity,
+        row_upper=face.row_upper - activity,
+    )
+    move = solve_quadratic(moves)
+    if move is None:
+        raise MarketError("Clarabel could not break a tie between equally cheap dispatches.")
+    return start + move.values
