@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 from scenarios.checks import case_faults, type_faults
-from scenarios.errors import InputError
+from scenarios.errors import MAX_SHOWN, InputError
 from scenarios.rows import TABLES, Block, Generator, Line, Load, Renewable, Reserve, StartUp
 from scenarios.scenario_set import ScenarioSet, normalised
 
@@ -32,7 +33,7 @@ class Case:
         for table in (*TABLES, "notes"):
             object.__setattr__(self, table, tuple(getattr(self, table)))
         object.__setattr__(self, "buses", tuple(map(str, self.buses)))
-        if faults := list(type_faults(self)) or list(case_faults(self)):
+        if faults := list(type_faults(self)) or list(islice(case_faults(self), MAX_SHOWN + 1)):
             raise InputError(*faults)
         if (exact := normalised(self.scenarios.probabilities)) is not self.scenarios.probabilities:
             object.__setattr__(self, "scenarios", self.scenarios.reweighted(exact))

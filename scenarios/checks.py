@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from scenarios.case import Case
 
 RESERVED_NAMES = ("operator", "scenario", "probability", "period")
+UNREADABLE = "<unreadable>"  # what a fault is about when a bad cell or row would explain it
 _PARTICIPANTS = ("generators", "renewables", "loads")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROUNDING = 1e-6  # MW
@@ -50,7 +51,9 @@ def case_faults(case: Case) -> Iterator[Fault]:
         if not (isinstance(value, int | float | np.number) and isfinite(value) and value > 0):
             yield _fault(key, None, f"{key} is {value!r}", "It must be a number above 0.")
     if not case.participants:
-        yield _fault("generators", None, "the case has no participants", "Add generators and loads.", "*")
+        yield _fault(
+            "generators", None, "the case has no participants", "Add generators and loads.", UNREADABLE
+        )
     yield from _name_faults(case)
     yield from _bus_faults(case)
     for index, line in enumerate(case.lines):
@@ -64,7 +67,7 @@ def case_faults(case: Case) -> Iterator[Fault]:
 
 def scenario_faults(case: Case, scenarios: ScenarioSet) -> Iterator[Fault]:
     for problem in probability_problems(scenarios.probabilities):
-        unreadable = "probability" if np.isnan(scenarios.probabilities).any() else ""
+        unreadable = UNREADABLE if np.isnan(scenarios.probabilities).any() else ""
         yield _fault("scenarios", None, problem.message, problem.fix, unreadable)
     for kind, names in (("scenario", scenarios.names), ("column", scenarios.columns)):
         if len(set(names)) < len(names):
@@ -112,7 +115,11 @@ def _value_faults(scenarios: ScenarioSet, name: str, least: float, most: float) 
     """The first value of each kind that is out of range, with a count of the rest."""
     values = scenarios.column(name)
     finite = np.isfinite(values)
-    for wrong, about in ((~finite, "nan"), (finite & (values < least), ""), (finite & (values > most), "")):
+    for wrong, about in (
+        (~finite, UNREADABLE),
+        (finite & (values < least), ""),
+        (finite & (values > most), ""),
+    ):
         if count := int(wrong.sum()):
             row, period = map(int, np.argwhere(wrong)[0])
             message, fix = out_of_range(name, values[row, period], most)
@@ -122,12 +129,16 @@ def _value_faults(scenarios: ScenarioSet, name: str, least: float, most: float) 
 
 
 def _name_faults(case: Case) -> Iterator[Fault]:
-    for index in _repeats(line.name for line in case.lines):
+    named = {
+        table: [row.name for row in getattr(case, table)] for table in ("lines", *_PARTICIPANTS, "reserves")
+    }
+    for table, names in (*named.items(), ("scenarios", case.scenarios.names), ("buses", case.bus_names)):
+        for name in filter(_CONTROL.search, names):
+            yield _fault(
+                table, names.index(name), f"the name {name!r} holds a control character", "Remove it."
+            )
+    for index in _repeats(named["lines"]):
         yield _fault("lines", index, f"the name {case.lines[index].name!r} is used twice", "Rename one line.")
-    names = [*case.bus_names, *case.scenarios.names]
-    names += [row.name for table in ("lines", *_PARTICIPANTS, "reserves") for row in getattr(case, table)]
-    for name in filter(_CONTROL.search, names):
-        yield Fault(f"the name {name!r} holds a control character", "Remove it.")
     used: dict[str, str] = {}
     for table in (*_PARTICIPANTS, "reserves"):
         for index, row in enumerate(getattr(case, table)):

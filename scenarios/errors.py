@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+MAX_SHOWN = 200  # problems: past this they are one mistake repeated
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -28,7 +30,8 @@ class InputError(Exception):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        more = ["There are more problems: fix these first."] * (len(self.problems) > MAX_SHOWN)
+        return "\n".join([*map(str, self.problems[:MAX_SHOWN]), *more])
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.case import Case
-from scenarios.checks import Fault
+from scenarios.checks import UNREADABLE, Fault
 from scenarios.errors import InputError, Problem
 from scenarios.readers.draft import Draft, Entry
 from scenarios.readers.overrides import override_scenarios
@@ -26,7 +26,7 @@ def assemble(draft: Draft) -> Case:
             row, found = entry.validate(TABLES[table])
             problems += found
             if row is None:
-                doubtful |= {"*", entry.name, *(str(entry.values.get(end)) for end in ("from", "to"))}
+                doubtful |= {UNREADABLE, entry.name, *(str(entry.values.get(end)) for end in ("from", "to"))}
             else:
                 rows[table].append(row)
                 sources[table].append(entry)
@@ -37,7 +37,7 @@ def assemble(draft: Draft) -> Case:
         problems += error.problems
     if draft.scenarios and draft.scenarios.problems:
         problems += draft.scenarios.problems
-        doubtful |= {"nan", "probability"}
+        doubtful.add(UNREADABLE)
     try:
         case = Case(**draft.settings, **rows, scenarios=scenarios, notes=list(dict.fromkeys(draft.notes)))
     except InputError as error:

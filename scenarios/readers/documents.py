@@ -84,7 +84,8 @@ def read_value(text: str) -> Any:
 def check_format(document: Document) -> None:
     """Refuse a file in a format other than ours. A file that states none is in format 1."""
     stated = document.data.get("format", FORMAT)
-    if stated == FORMAT and stated is not True:
+    if stated in (FORMAT, str(FORMAT)) and stated is not True:
+        document.data["format"] = FORMAT
         return
     if isinstance(stated, int | float) and stated > FORMAT:
         message = f"the file is in format {stated}, and this version of Radner reads format {FORMAT}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from scenarios.errors import InputError, Problem, suggest
 
 MEGABYTE = 2**20
+MAX_CELLS = 50_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,6 +21,11 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0€]{4}|[ÃÂ][\x80-\xbf]|\ufffd")
 
 def refuse(path: Path | str, message: str, fix: str, place: str = "") -> InputError:
     return InputError(Problem(message, fix, str(path), place))
+
+
+def check_cells(count: int, file: Path | str) -> None:
+    if count > MAX_CELLS:
+        raise refuse(file, f"a table has more than the limit of {MAX_CELLS:,} cells", "Make it smaller.")
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:

@@ -21,7 +21,7 @@ from scenarios.errors import InputError, Problem, suggest
 from scenarios.history import History, periods_a_day
 from scenarios.readers.rts_gmlc import MOVE_WINDOW_MINUTES
 from scenarios.readers.tables import Table, plain, read_table, text
-from scenarios.readers.timestamps import joined, read_timestamps
+from scenarios.readers.timestamps import ends_a_day, joined, read_timestamps
 
 DAY = 86_400  # seconds
 KINDS = ("forecast", "actual")
@@ -150,8 +150,7 @@ def _owners(table: Table, case: Case) -> NDArray[np.str_]:
 def _times(table: Table, case: Case, source: HistorySource) -> list[datetime]:
     columns = [name for name in _TIME_COLUMNS if name in table.header]
     if columns == ["date", "time"]:
-        cells: list[object] = list(map(joined, table.cells("date"), table.cells("time")))
-        return read_timestamps(table, cells, source.day_first)
+        return _timestamps(table, list(map(joined, table.cells("date"), table.cells("time"))), source)
     if columns in (["date", "hour"], ["date", "period"]):
         counts = table.numbers(columns[1])
         days = read_timestamps(table, table.cells("date"), source.day_first)
@@ -169,7 +168,16 @@ def _times(table: Table, case: Case, source: HistorySource) -> list[datetime]:
         fix = "Give one `timestamp` column, or `date` with one of `time`, `hour` and `period`."
         table.complain(None, "it is not clear which column holds the time", fix)
         table.check()
-    return read_timestamps(table, table.cells(columns[0]), source.day_first)
+    return _timestamps(table, table.cells(columns[0]), source)
+
+
+def _timestamps(table: Table, cells: list[object], source: HistorySource) -> list[datetime]:
+    if source.timestamps == "start" and (late := next(filter(ends_a_day, cells), None)):
+        message = "24:00 suggests that each time marks the end of its interval"
+        table.complain(
+            cells.index(late), message, "Set `timestamps: end`, or write it as 00:00 of the next day."
+        )
+    return read_timestamps(table, cells, source.day_first)
 
 
 def _keep_in_range(series: _Series, least: float, most: float, *, clip: bool) -> None:

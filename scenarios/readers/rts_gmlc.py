@@ -35,7 +35,7 @@ _UNIT_NUMBERS = (
 )
 _NOTES = (
     "RTS-GMLC's storage and synchronous condensers are left out, and the CSP plant has no store: it can "
-    "produce its inflow, up to its rating.",
+    "produce its inflow. No unit's series exceeds its rating.",
     f"RTS-GMLC's regional spinning reserves are one system-wide reserve worth {RESERVE_VALUE:,.0f} $/MWh "
     "unless `value` is set; regulation and flexibility reserves and shut-down costs are left out.",
     LOST_LOAD_NOTE,

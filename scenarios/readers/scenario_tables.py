@@ -8,8 +8,8 @@ import numpy as np
 
 from scenarios.arrays import Floats, Indices
 from scenarios.case import Case
-from scenarios.checks import Fault, scenario_faults
-from scenarios.errors import InputError, Problem, suggest
+from scenarios.checks import UNREADABLE, Fault, scenario_faults
+from scenarios.errors import MAX_SHOWN, InputError, Problem, suggest
 from scenarios.readers.tables import Table, TableSource, read_table
 from scenarios.scenario_set import ScenarioSet, normalised, probability_problems
 
@@ -20,7 +20,9 @@ def read_scenarios(table: TableSource, case: Case, base: Path) -> ScenarioSet:
     """A scenarios table for the participants of `case`: inline rows, or a path from `base`."""
     cells = read_table(table, base, KEY_COLUMNS, "scenarios")
     scenarios = parse_scenarios(cells, [row.name for row in (*case.participants, *case.reserves)])
-    cells.problems += [locate(fault, cells, scenarios) for fault in scenario_faults(case, scenarios)]
+    said = UNREADABLE if cells.problems else None
+    faults = (fault for fault in scenario_faults(case, scenarios) if fault.about != said)
+    cells.problems += [locate(fault, cells, scenarios) for fault in faults]
     cells.check()
     return scenarios.reweighted(scenarios.probabilities)
 
@@ -38,7 +40,8 @@ def read_probabilities(
         if name in given:
             cells.complain(row, f"the scenario {name!r} appears twice", "Keep one row.")
         elif name and name not in known:
-            cells.complain(row, f"unknown scenario {name!r}", suggest(name, scenarios.names))
+            fix = suggest(name, scenarios.names) if len(cells.problems) < MAX_SHOWN else "Remove it."
+            cells.complain(row, f"unknown scenario {name!r}", fix)
         given[name] = value
     if missing := [name for name in scenarios.names if name not in given]:
         cells.complain(None, f"no probability for {_some(missing)}", "Give every scenario one; 0 is allowed.")
@@ -110,14 +113,14 @@ def _periods(table: Table) -> Indices:
 
 def _is_complete(table: Table, labels: list[str], periods: Indices) -> bool:
     """Whether every scenario has every period once."""
+    if periods.min() < 0 or "" in labels:
+        return False
     before, count = len(table.problems), int(periods.max()) + 1
     seen: dict[str, dict[int, int]] = {}
     for row, (label, period) in enumerate(zip(labels, periods.tolist(), strict=True)):
-        if seen.setdefault(label, {}).setdefault(period, row) != row and period >= 0:
+        if seen.setdefault(label, {}).setdefault(period, row) != row:
             fix = "Give each scenario one row a period, numbered in a `period` column."
             table.complain(row, f"the scenario {label!r} appears twice in period {period + 1}", fix)
-    if periods.min() < 0:
-        return False
     for label, rows in seen.items():
         if len(rows) < count:
             gap = next(period for period in range(count) if period not in rows)

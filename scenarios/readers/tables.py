@@ -17,7 +17,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.errors import InputError, Problem, suggest
 from scenarios.readers.documents import Document
-from scenarios.readers.files import read_bytes, read_text, refuse
+from scenarios.readers.files import check_cells, read_bytes, read_text, refuse
 from scenarios.readers.numbers import NumberStyle
 from scenarios.readers.workbooks import read_sheets
 from scenarios.validation import Keys
@@ -185,6 +185,7 @@ def read_table(
 def _inline(rows: Sequence[object], document: Document, at: Keys) -> Table:
     kept = {place: row for place, row in enumerate(rows) if isinstance(row, Mapping)}
     keys = list(dict.fromkeys(key for row in kept.values() for key in row))
+    check_cells(len(keys) * len(kept), document.file)
     fix = "Write it as {key: value, ...}."
     return Table(
         header=[text(key) for key in keys],
@@ -251,6 +252,7 @@ def _under_header(numbered: list[tuple[int, list[Any]]], wanted: set[str], file:
         fix = f"Start it with a header row, with columns such as {', '.join(sorted(wanted)[:8])}."
         raise refuse(file, "the table has no header" if numbered else "the table is empty", fix)
     header, body = [text(cell) for cell in numbered[top][1]], numbered[top + 1 :]
+    check_cells(len(header) * len(body), file)
     if body and all(_UNIT_CELL.fullmatch(text(cell).casefold()) for cell in body[0][1]):
         body = body[1:]
     kept = [place for place, name in enumerate(header) if name and plain(name) not in _REMARKS]

@@ -38,6 +38,11 @@ def read_timestamps(table: Table, cells: list[object], day_first: bool | None) -
     ]
 
 
+def ends_a_day(cell: object) -> bool:
+    """24:00 can only mark the end of an interval."""
+    return isinstance(cell, str) and bool(_MIDNIGHT.search(cell))
+
+
 def joined(day: object, clock: object) -> str:
     """A date cell and a time cell as one."""
     if isinstance(clock, timedelta):  # how a spreadsheet holds 24:00

@@ -7,10 +7,9 @@ from typing import Any
 from zipfile import ZipFile
 
 from scenarios.errors import InputError
-from scenarios.readers.files import MEGABYTE, refuse
+from scenarios.readers.files import MEGABYTE, check_cells, refuse
 
 MAX_UNPACKED_MEGABYTES = 500
-MAX_CELLS = 20_000_000
 UNCALCULATED = "a formula that was never calculated: open the workbook and save it"
 
 
@@ -49,10 +48,7 @@ def _cells(path: Path, content: bytes, *, saved_values: bool) -> dict[str, list[
             sheets[sheet.title] = []
             for row in sheet.iter_rows():
                 count += len(row) + 1
-                if count > MAX_CELLS:
-                    raise refuse(
-                        path, f"the workbook has more than {MAX_CELLS:,} cells", "Save the table as CSV."
-                    )
+                check_cells(count, path)
                 sheets[sheet.title].append(list(row))
     return sheets
 
