@@ -1,0 +1,28 @@
+"""What do we run, and what did we learn? Studies, runs, sweeps, stored results and reports."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from experiments.clearing import clear
+    from experiments.results import Result, load_results
+    from experiments.running import run
+    from experiments.study import Study, load_study
+
+__all__ = ["Result", "Study", "clear", "load_results", "load_study", "run"]
+
+# Imported on first use, so that the command line starts without NumPy, pandas or Mesa.
+_HOMES = {
+    "Result": "results",
+    "Study": "study",
+    "clear": "clearing",
+    "load_results": "results",
+    "load_study": "study",
+    "run": "running",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

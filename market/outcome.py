@@ -113,17 +113,17 @@ class Outcome:
         """Scenario: what the operator keeps."""
         return -self.payment.sum(axis=(1, 2))
 
-    @property
+    @cached_property
     def shed(self) -> Floats:
         """Scenario × period × participant: MW of demand not served."""
         return (self.available + self.output) * self.fleet.is_load
 
-    @property
+    @cached_property
     def spilled(self) -> Floats:
         """Scenario × period × participant: MW of renewable output not used."""
         return (self.available - self.output) * self.fleet.is_renewable
 
-    @property
+    @cached_property
     def expected_cost(self) -> float:
         """As offered, lost load included."""
         return float(self.scenarios.probabilities @ self.offered_cost.sum(axis=(1, 2)))

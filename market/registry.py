@@ -36,6 +36,15 @@ class Registry(Generic[Part]):
         factory: Callable[..., Part] = resolve_name(entry) if isinstance(entry, str) else entry
         return factory
 
+    def name_of(self, part: object) -> str:
+        """The name under which a part's class is registered, or else the class's own."""
+        kind = type(part)
+        for name, entry in self._factories.items():
+            module, _, attribute = str(entry).partition(":")
+            if entry is kind or (kind.__module__.startswith(module) and kind.__name__ == attribute):
+                return name
+        return kind.__name__
+
     def create(self, spec: object) -> Part:
         """Build a part from its name, its class, or `{kind: either, **arguments}`. A built part is returned."""
         arguments = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}

@@ -1,0 +1,27 @@
+"""The place in a round where financial contracts trade: after the forward market, before nature draws."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+from agents.behaviour import Behaviour
+from market import Outcome, Schedule
+from scenarios.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from agents.certificate import Regret
+    from agents.model import MarketModel
+
+
+class ContractMarket(Protocol):
+    def trade(self, schedule: Schedule) -> None: ...
+
+    def cash_flow(self, name: str, outcome: Outcome, periods: Indices | None = None) -> Floats:
+        """Scenario × period: the $ that one agent's positions pay it. `periods` are the outcome's, if not all."""
+        ...
+
+    def regrets(self) -> Mapping[str, "Regret"]:
+        """By agent: the most it could gain by another trade."""
+        ...
+
+
+OpenContracts: TypeAlias = Callable[["MarketModel", Mapping[str, Behaviour]], ContractMarket]

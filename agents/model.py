@@ -1,0 +1,150 @@
+"""The Mesa model: one step is one round of the market."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property, lru_cache
+
+import mesa
+import numpy as np
+
+from agents.behaviour import OPERATOR, Behaviour, assign
+from agents.believer import Believer
+from agents.contracts import ContractMarket, OpenContracts
+from agents.nature import Nature, RecordedNature
+from agents.operator import Operator
+from agents.participants import GeneratorAgent, LoadAgent, Participant, RenewableAgent
+from market import DESIGNS, Fleet, Offers, Outcome
+from scenarios import Case, History, InputError, Problem, ScenarioSet
+from scenarios.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """A finished round."""
+
+    number: int  # from 1
+    day: date | None
+    outcome: Outcome  # in every scenario of the truth
+    drawn: int  # the one that happened
+    contract_payments: Floats  # period × participant, $ received in that scenario
+
+    @cached_property
+    def happened(self) -> ScenarioSet:
+        return self.outcome.scenarios.select([self.drawn])
+
+    @cached_property
+    def profit(self) -> Floats:
+        """Period × participant, as it happened, contracts included."""
+        profit: Floats = (
+            self.outcome.payment[self.drawn] - self.outcome.cost[self.drawn] + self.contract_payments
+        )
+        return profit
+
+    @property
+    def realized_cost(self) -> float:
+        return float(self.outcome.offered_cost[self.drawn].sum())
+
+
+class MarketModel(mesa.Model):  # type: ignore[misc]
+    offers: Offers  # the latest on the table
+    last: Round
+
+    def __init__(
+        self,
+        case: Case,
+        design: object = "conventional",
+        behaviours: Sequence[Behaviour] = (),
+        *,
+        history: History | None = None,
+        start: date | None = None,
+        contracts: OpenContracts | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(rng=int(seed))
+        weather = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+        self.nature = Nature(case, weather) if history is None else RecordedNature(case, history, start)
+        self.rounds_played = 0
+        assigned = assign(behaviours, self.fleet.names)
+        kinds = (
+            (GeneratorAgent, case.generators),
+            (RenewableAgent, case.renewables),
+            (LoadAgent, case.loads),
+        )
+        self.participants: list[Participant] = [
+            kind(self, row.name, assigned[row.name]) for kind, rows in kinds for row in rows
+        ]
+        self.operator = Operator(self, assigned[OPERATOR], DESIGNS.create(design), self._operator_rule())
+        self.contracts: ContractMarket | None = contracts(self, assigned) if contracts else None
+        self._believers: list[Believer] = list(self.agents)
+        self._learners = [agent for agent in self._believers if agent.belief_learns]
+        self._strategists = [agent for agent in self.participants if not agent.truthful]
+        self._observers = [
+            agent for agent in (*self.participants, self.operator) if hasattr(agent.rule, "observe")
+        ]
+        self.expected_available = lru_cache(maxsize=16)(self._expected_available)
+
+    @property
+    def fleet(self) -> Fleet:
+        return self.nature.outlook.fleet
+
+    def step(self) -> None:
+        self._open_round()
+        self.offers = self._collect_offers()
+        schedule = self.operator.clear_forward(self.offers)
+        if self.contracts:
+            self.contracts.trade(schedule)
+        drawn = self.nature.draw()
+        outcome = self.operator.clear_real_time(schedule, self.nature.truth)
+        self._settle(outcome, drawn)
+        self._observe()
+
+    def _open_round(self) -> None:
+        outlook = self.nature.outlook
+        if self.rounds_played and outlook.day:
+            self.nature.advance(self.last.outcome.final_state(self.last.drawn))
+        fresh = not self.rounds_played or self.nature.outlook is not outlook
+        if fresh:
+            self.expected_available.cache_clear()
+        for agent in self._believers if fresh else self._learners:
+            agent.believe(self.nature.outlook)
+        if fresh or self._learners:
+            quantity = np.column_stack([agent.expected_quantity for agent in self.participants])
+            self.truthful_offers = Offers(
+                self.fleet, quantity, np.zeros_like(quantity), np.zeros_like(quantity)
+            )
+
+    def _collect_offers(self) -> Offers:
+        if not self._strategists:
+            return self.truthful_offers
+        table = {key: getattr(self.truthful_offers, key).copy() for key in ("quantity", "markup", "withheld")}
+        for agent in self._strategists:
+            offer = agent.rule.offer(agent)
+            for key, column in table.items():
+                column[:, agent.index] = getattr(offer, key)
+        return Offers(self.fleet, **table)
+
+    def _settle(self, outcome: Outcome, drawn: int) -> None:
+        paid = np.zeros(outcome.output.shape[1:])
+        if self.contracts:
+            paid = np.column_stack(
+                [self.contracts.cash_flow(name, outcome)[drawn] for name in self.fleet.names]
+            )
+        self.rounds_played += 1
+        self.last = Round(self.rounds_played, self.nature.outlook.day, outcome, drawn, paid)
+
+    def _observe(self) -> None:
+        for learner in self._learners:
+            learner.belief.observe(self.last.happened)  # type: ignore[attr-defined]
+        for agent in self._observers:
+            agent.rule.observe(agent, self.last)  # type: ignore[union-attr]
+
+    def _expected_available(self, scenarios: ScenarioSet) -> Floats:
+        return scenarios.expect(self.fleet.available(scenarios))
+
+    def _operator_rule(self) -> str:
+        needed = sorted({getattr(agent.rule, "operator_rule", "") for agent in self.participants} - {""})
+        if len(needed) > 1:
+            message = f"the agents' rules need different operators: {' and '.join(needed)}"
+            raise InputError(Problem(message, "Use rules of one kind in a study."))
+        return needed[0] if needed else "clearing"

@@ -1,0 +1,102 @@
+"""Build the model that a study describes, reading the files it names."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from agents import BELIEFS, RISKS, RULES, Behaviour, MarketModel
+from agents.behaviour import OPERATOR
+from agents.nature import RecordedNature
+from agents.operator import OPERATOR_RULES
+from experiments.study import AgentRow, Study
+from experiments.user_code import with_user_code
+from market import DESIGNS
+from scenarios import Case, History, InputError, Problem, load_case, load_history
+from scenarios.readers import find_case, read_probabilities
+from scenarios.validation import Keys
+
+
+def build_model(study: Study) -> MarketModel:
+    spec, problems = study.spec, _Problems(study)
+    with problems.at("case"):
+        case, history = _world(study)
+    with problems.at("market"):
+        settings = {key: with_user_code(value, study.folder) for key, value in spec.market.items()}
+        design = DESIGNS.create({"kind": settings.pop("design", "conventional"), **settings})
+    problems.check(unless_all_in=("market",))
+    behaviours = [
+        _behaviour(row, ("agents", place), case, study, problems) for place, row in enumerate(spec.agents)
+    ]
+    problems.check()
+    with problems.at("agents"):
+        start = spec.history.start if spec.history else None
+        model = MarketModel(case, design, behaviours, history=history, start=start, seed=spec.seed)
+    problems.check()
+    if isinstance(model.nature, RecordedNature) and spec.rounds > model.nature.days_left:
+        message = f"{spec.rounds} rounds need as many days, and the history has {model.nature.days_left} from its start"
+        raise InputError(study.document.problem(("rounds",), message, "Start earlier, or play fewer rounds."))
+    return model
+
+
+class _Problems:
+    """Gathers every problem before stopping, and gives each a place in the study if it has none."""
+
+    def __init__(self, study: Study) -> None:
+        self._document = study.document
+        self._found: list[tuple[Keys, Problem]] = []
+
+    @contextmanager
+    def at(self, *keys: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            here = self._document.problem(keys, "")
+            for problem in error.problems:
+                self._found.append(
+                    (keys, problem if problem.file else replace(problem, file=here.file, place=here.place))
+                )
+
+    def check(self, unless_all_in: Keys = ()) -> None:
+        if any(keys[0] not in unless_all_in for keys, _ in self._found):
+            raise InputError(*(problem for _, problem in self._found))
+
+
+def _world(study: Study) -> tuple[Case, History | None]:
+    spec = study.spec
+    if isinstance(spec.case, Case):
+        if spec.amend or spec.history:
+            fix = "Build the case as you want it, and give MarketModel a History."
+            raise InputError(Problem("amend and history apply to a case file, not to a Case object", fix))
+        return spec.case, None
+    path = find_case(spec.case, study.folder)
+    if spec.history:
+        return load_history(path, spec.history, study.folder, spec.amend)
+    return load_case(path, overrides=spec.amend), None
+
+
+def _behaviour(row: AgentRow, keys: Keys, case: Case, study: Study, problems: _Problems) -> Behaviour:
+    parts: dict[str, object] = {}
+    with problems.at(*keys, "select"):
+        Behaviour(row.select).chosen([participant.name for participant in case.participants])
+    rules = OPERATOR_RULES if row.select in (OPERATOR, [OPERATOR]) else RULES
+    for key, registry in (("rule", rules), ("belief", BELIEFS), ("risk", RISKS)):
+        if (spec := getattr(row, key)) is not None:
+            with problems.at(*keys, key):
+                spec = _with_tables(spec, case, study) if key == "belief" else spec
+                parts[key] = with_user_code(spec, study.folder)
+                registry.create(parts[key])
+    return Behaviour(row.select, firm=row.firm, **parts)
+
+
+def _with_tables(belief: object, case: Case, study: Study) -> object:
+    """A belief's spec with the tables it names read."""
+    if (
+        not isinstance(belief, Mapping)
+        or belief.get("kind", "reweighted") != "reweighted"
+        or "probabilities" not in belief
+    ):
+        return belief
+    table = belief["probabilities"]
+    if not (isinstance(table, list) and all(isinstance(value, int | float) for value in table)):
+        table = read_probabilities(table, case.scenarios, study.folder).tolist()
+    return {**belief, "kind": "reweighted", "probabilities": table}

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has a `main()`; run one with `python -m experiments.benchmarks NAME`."""

@@ -1,0 +1,44 @@
+"""Time a piece of work, and report it beside a peer's."""
+
+import os
+import resource
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+from typing import Generic, TypeVar
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Timed(Generic[Answer]):
+    answer: Answer
+    seconds: float
+
+
+def timed(work: Callable[[], Answer], repeats: int = 1) -> Timed[Answer]:
+    """The fastest of some repeats."""
+    runs = []
+    for _ in range(repeats):
+        started = perf_counter()
+        runs.append(Timed(work(), perf_counter() - started))
+    return min(runs, key=lambda run: run.seconds)
+
+
+def peak_megabytes() -> float:
+    """This process's peak resident memory so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def require(agree: bool, what: str) -> None:
+    """A benchmark whose two sides disagree measures nothing."""
+    if not agree:
+        sys.exit(f"The answers differ: {what}.")
+
+
+def public_data() -> Path:
+    if "RADNER_DATA" not in os.environ:
+        sys.exit("Set RADNER_DATA to the folder that holds rts-gmlc/ and pglib/.")
+    return Path(os.environ["RADNER_DATA"])

@@ -1,0 +1,49 @@
+"""Clear one market on truthful offers, and describe any outcome."""
+
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import market
+from experiments.results import FORMAT, Result
+from experiments.tables import outcome_tables
+from experiments.user_code import with_user_code
+from market import DESIGNS, Design, Outcome
+from scenarios import Case, load_case
+
+
+def clear(
+    case: Case | str | Path,
+    design: object = "conventional",
+    *,
+    price_ranges: bool = False,
+    out: str | Path | None = None,
+) -> Result:
+    """`design` is a name or `{"kind": name, **settings}`. `price_ranges` adds each price's valid range."""
+    rules = DESIGNS.create(with_user_code(design, Path()))
+    outcome = market.clear(case if isinstance(case, Case) else load_case(case), rules)
+    tables = outcome_tables(outcome, market.price_ranges(outcome) if price_ranges else None)
+    result = Result(summarise(outcome, rules, list(market.audit(outcome).findings)), tables)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def summarise(outcome: Outcome, design: Design, findings: list[str]) -> dict[str, Any]:
+    case, expect = outcome.fleet.case, outcome.scenarios.expect
+    return {
+        "format": FORMAT,
+        "case": case.name,
+        "design": DESIGNS.name_of(design),
+        "expected_cost": outcome.expected_cost,
+        "expected_shed_mwh": float(expect(outcome.shed).sum() * case.period_hours),
+        "expected_spilled_mwh": float(expect(outcome.spilled).sum() * case.period_hours),
+        **outcome.figures,
+        "audit": {"passed": not findings, "findings": findings},
+        "notes": list(dict.fromkeys([*case.notes, *outcome.notes])),
+        "versions": {"python": python_version(), **{name: version(name) for name in _LIBRARIES}},
+    }
+
+
+_LIBRARIES = ("radner", "numpy", "scipy", "highspy", "clarabel", "pyomo", "mesa")

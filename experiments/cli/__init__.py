@@ -1,0 +1,38 @@
+"""The `radner` command. A command's module imports nothing heavy until the command runs."""
+
+import sys
+
+import typer
+
+from experiments.cli.clear import clear
+from experiments.cli.examples import examples
+from experiments.cli.run import run
+
+app = typer.Typer(
+    help="Simulate wholesale electricity markets under uncertainty.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    clear,
+    run,
+    examples,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Exit 0 on success, 2 on bad input and 1 otherwise."""
+    try:
+        app()
+    except Exception as error:
+        from market import MarketError
+        from scenarios import InputError
+
+        if not isinstance(error, InputError | MarketError | OSError | MemoryError):
+            raise
+        from experiments.cli.terminal import complain
+
+        complain(str(error) or "The machine ran out of memory.")
+        sys.exit(2 if isinstance(error, InputError) else 1)

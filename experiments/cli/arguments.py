@@ -1,0 +1,28 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CaseArgument = Annotated[
+    str, typer.Argument(help="A case file, a built-in name, a MATPOWER file or an RTS-GMLC folder.")
+]
+StudyArgument = Annotated[str, typer.Argument(help="A study file, or a name from `radner examples`.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result files to this folder.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key, such as market.design=contingent."),
+]
+
+
+def read_settings(settings: list[str] | None) -> dict[str, object]:
+    from scenarios import InputError, Problem
+    from scenarios.readers.documents import read_value
+
+    if malformed := [setting for setting in settings or [] if "=" not in setting]:
+        raise InputError(
+            *(Problem(f"--set {setting} gives no value", "Write --set KEY=VALUE.") for setting in malformed)
+        )
+    pairs = (setting.split("=", 1) for setting in settings or [])
+    return {key.strip(): read_value(value) for key, value in pairs}

@@ -1,0 +1,11 @@
+from experiments.cli.arguments import Out, Settings, StudyArgument, read_settings
+
+
+def run(study: StudyArgument, out: Out = None, settings: Settings = None) -> None:
+    """Let agents play a market, round after round."""
+    import experiments
+    from experiments.cli.terminal import progress_bar, show
+
+    with progress_bar("Rounds") as progress:
+        result = experiments.run(study, read_settings(settings), out=out, progress=progress)
+    show(result, out)

@@ -1,0 +1,123 @@
+"""What the commands print. Names from a user's files are always plain text, never markup."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from experiments.results import Result
+
+console = Console(markup=False, highlight=False, emoji=False)
+errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
+
+_ROWS_SHOWN = 12
+_FIGURES = {
+    "expected_cost": "Expected cost ($)",
+    "realized_cost": "Realised cost, mean of rounds ($)",
+    "expected_shed_mwh": "Expected load shed (MWh)",
+    "expected_spilled_mwh": "Expected spillage (MWh)",
+    "lost_opportunity_cost": "Lost opportunity cost ($)",
+    "nash_conv": "NashConv ($)",
+}
+
+
+def plain(value: object) -> str:
+    """Readable, and free of the control characters that a terminal would obey."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.2g}" if 1e-9 < abs(value) < 0.005 else f"{value:z,.2f}"
+    return "" if value is None else re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(value))
+
+
+def complain(message: str) -> None:
+    errors.print(plain(message), style="red", soft_wrap=True)
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False)
+    for place, heading in enumerate(headings):
+        numeric = any(isinstance(row[place], int | float) for row in rows)
+        table.add_column(plain(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    console.print(table)
+    console.print()
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to call with the work done and the work there is."""
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def show(result: "Result", out: Path | None) -> None:
+    """A clearing or a run, in brief."""
+    summary = result.summary
+    rounds = f", {summary['rounds']} round{'s' * (summary['rounds'] != 1)}" if "rounds" in summary else ""
+    console.print(plain(f"{summary['case']}: {summary['design']}{rounds}\n"), style="bold")
+    figures = [(label, summary[key]) for key, label in _FIGURES.items() if summary.get(key) is not None]
+    print_table(("", ""), [*figures, *_mean_prices(result)])
+    _print_participants(result)
+    for note in summary["notes"]:
+        console.print(plain(f"Note: {note}"), style="dim")
+    if summary["audit"]["passed"]:
+        console.print("The audit passed.", style="green")
+    else:
+        console.print(
+            plain("\n".join(["THE AUDIT FAILED.", *summary["audit"]["findings"]])), style="bold red"
+        )
+    if summary.get("converged") is not None:
+        verdict = (
+            "Converged: no agent can gain alone."
+            if summary["converged"]
+            else "NOT CONVERGED: this is no equilibrium."
+        )
+        console.print(verdict, style="green" if summary["converged"] else "bold red")
+    if out:
+        console.print(plain(f"Results are in {out}."), soft_wrap=True)
+
+
+def _expected(result: "Result", table: "pd.DataFrame", column: str, by: str) -> "pd.Series[float]":
+    weight = table["scenario"].map(result.scenarios.set_index("scenario")["probability"]).fillna(1.0)
+    return (table[column] * weight).groupby(table[by], sort=False).sum() / weight.groupby(
+        table[by], sort=False
+    ).sum()
+
+
+def _mean_prices(result: "Result") -> list[tuple[str, float]]:
+    prices = result.prices[result.prices["product"] == "energy"].dropna(subset="price")
+    means = _expected(result, prices, "price", "stage")
+    return [(f"Mean {str(stage).replace('_', '-')} price ($/MWh)", price) for stage, price in means.items()]
+
+
+def _print_participants(result: "Result") -> None:
+    if "agents" in result.tables:
+        table = result.agents.set_index("agent")
+        chooses = table["search"].fillna("none") != "none"
+        table = table[["expected_profit", "believed_profit", "regret"]].astype(float)
+    else:
+        table = _expected(result, result.settlement, "profit", "participant").to_frame("expected_profit")
+        chooses = table["expected_profit"] != 0
+    scheduled = result.dispatch[result.dispatch["stage"] == "day_ahead"].groupby("participant")["mw"].mean()
+    headings = [f"{column.replace('_', ' ').capitalize()} ($)" for column in table.columns]
+    shown = table.assign(mw=scheduled)[["mw", *table.columns]]
+    if len(shown) > _ROWS_SHOWN:
+        order = (
+            table.assign(chooses=chooses).sort_values(["chooses", "expected_profit"], ascending=False).index
+        )
+        shown = shown.loc[order[:_ROWS_SHOWN]]
+    rows = list(shown.itertuples())
+    more = [(f"and {len(table) - len(rows)} more", *[None] * shown.shape[1])] * (len(table) > len(rows))
+    print_table(("Participant", "Day-ahead (MW)", *headings), [*rows, *more])

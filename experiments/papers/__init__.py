@@ -1,0 +1,1 @@
+"""Each paper's figures, computed by the market and the agents."""

@@ -1,0 +1,88 @@
+"""Play a study round after round, and gather what happened."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from agents import Certificate, MarketModel, certify
+from experiments.assembly import build_model
+from experiments.clearing import summarise
+from experiments.recording import Recorder
+from experiments.results import Result
+from experiments.study import Study, StudySource, load_study
+from experiments.tables import outcome_tables
+from market import audit
+
+
+def run(
+    study: StudySource,
+    settings: Mapping[str, object] | None = None,
+    *,
+    out: str | Path | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """`settings` are dotted keys, as for `--set`. `progress` is told the rounds played and the most there will be."""
+    study = load_study(study, settings)
+    spec, model = study.spec, build_model(study)
+    recorder = Recorder(None if out is None else Path(out))
+    certificate, findings = None, []
+    try:
+        for number in range(1, spec.rounds + 1):
+            model.step()
+            if spec.certificate and (spec.until or number == spec.rounds):
+                certificate = certify(model)
+            stop = number == spec.rounds or bool(spec.until and certificate and certificate.converged)
+            if stop or model.last.day:
+                findings += [f"Round {number}: {finding}" for finding in audit(model.last.outcome).findings]
+            recorder.record(model.last)
+            if progress:
+                progress(number, spec.rounds)
+            if stop:
+                break
+    finally:
+        recorder.flush()
+    result = _result(study, model, recorder, certificate, findings)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _result(
+    study: Study, model: MarketModel, recorder: Recorder, certificate: Certificate | None, findings: list[str]
+) -> Result:
+    outcome, rounds = model.last.outcome, recorder.rounds()
+    summary = summarise(outcome, model.operator.design, findings)
+    summary |= {
+        "rounds": len(rounds),
+        "realized_cost": float(rounds["realized_cost"].mean()),
+        "converged": certificate.converged if certificate else None,
+        "nash_conv": certificate.nash_conv if certificate else None,
+        **(certificate.figures if certificate else {}),
+        "seed": study.spec.seed,
+        "study": study.resolved(),
+    }
+    summary["notes"] += certificate.notes if certificate else ()
+    return Result(
+        summary, outcome_tables(outcome) | {"rounds": rounds, "agents": _agents(model, recorder, certificate)}
+    )
+
+
+def _agents(model: MarketModel, recorder: Recorder, certificate: Certificate | None) -> pd.DataFrame:
+    outcome, rows = model.last.outcome, []
+    foreseen = {id(outcome.scenarios): outcome}
+    for agent in model.participants:
+        if id(agent.believed) not in foreseen:
+            foreseen[id(agent.believed)] = model.operator.clear_real_time(outcome.schedule, agent.believed)
+        regret = certificate.regrets[agent.name] if certificate else None
+        rows.append(
+            {
+                "agent": agent.name,
+                "expected_profit": outcome.scenarios.expect(agent.payoff(outcome)).sum(),
+                "believed_profit": agent.believed.expect(agent.payoff(foreseen[id(agent.believed)])).sum(),
+                "regret": regret.amount if regret else None,
+                "search": regret.search if regret else None,
+                "realized_profit": recorder.total_profit[agent.index] / model.rounds_played,
+            }
+        )
+    return pd.DataFrame(rows)

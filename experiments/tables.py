@@ -1,0 +1,100 @@
+"""An outcome's arrays as the tidy tables that users read. Periods count from 1, and a load's MW is positive."""
+
+from collections.abc import Mapping, Sequence
+from functools import singledispatch
+
+import numpy as np
+import pandas as pd
+
+from market import Outcome, PriceRanges
+from scenarios.arrays import Floats
+
+Tables = dict[str, pd.DataFrame]
+
+
+def tidy(axes: Mapping[str, Sequence[object]], **columns: Floats) -> pd.DataFrame:
+    """A row for each combination of the axes' labels, with each column's array shaped like the axes."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame(
+        {name: _clean(values).ravel() for name, values in columns.items()}, index
+    ).reset_index()
+
+
+def outcome_tables(outcome: Outcome, ranges: PriceRanges | None = None) -> Tables:
+    tables = {
+        "dispatch": _dispatch(outcome),
+        "prices": _prices(outcome, ranges),
+        "flows": _stages(
+            outcome, "line", outcome.fleet.network.lines, mw=(outcome.schedule.flows, outcome.flows)
+        ),
+        "settlement": _settlement(outcome),
+        "scenarios": _scenarios(outcome),
+    }
+    return extend_tables(outcome, tables)
+
+
+@singledispatch
+def extend_tables(outcome: Outcome, tables: Tables) -> Tables:
+    """A design whose outcome holds more registers its own rows and tables here."""
+    return tables
+
+
+def _stages(
+    outcome: Outcome, axis: str, labels: Sequence[str], **columns: tuple[Floats | None, Floats]
+) -> pd.DataFrame:
+    """Each column is its forward array, if there is one, and its real-time array."""
+    axes = {"period": range(1, outcome.scenarios.periods + 1), axis: labels}
+    forward = {name: pair[0] for name, pair in columns.items() if pair[0] is not None}
+    real_time = {name: pair[1] for name, pair in columns.items()}
+    table = tidy({"stage": ["real_time"], "scenario": outcome.scenarios.names, **axes}, **real_time)
+    if not forward:
+        return table
+    day_ahead = tidy({"stage": ["day_ahead"], **axes}, **forward)
+    return pd.concat([day_ahead, table], ignore_index=True)[list(table.columns)]
+
+
+def _dispatch(outcome: Outcome) -> pd.DataFrame:
+    fleet, schedule = outcome.fleet, outcome.schedule
+    sign = np.where(fleet.is_load, -1.0, 1.0)
+    set_points = schedule.set_points * sign
+    if schedule.prices is None:  # with no forward market, only generators have set points
+        set_points = np.where(fleet.is_generator, set_points, np.nan)
+    table = _stages(outcome, "participant", fleet.names, mw=(set_points, outcome.output * sign))
+    return table.dropna(subset="mw", ignore_index=True)
+
+
+def _prices(outcome: Outcome, ranges: PriceRanges | None) -> pd.DataFrame:
+    columns = {"price": (outcome.schedule.prices, outcome.prices)}
+    if ranges:
+        for end, name in enumerate(("lowest", "highest")):
+            columns[name] = (
+                None if ranges.forward is None else ranges.forward[..., end],
+                ranges.real_time[..., end],
+            )
+    table = _stages(outcome, "bus", outcome.fleet.network.buses, **columns)
+    table.insert(4, "product", "energy")
+    return table
+
+
+def _settlement(outcome: Outcome) -> pd.DataFrame:
+    payment = np.column_stack([outcome.payment.sum(axis=1), outcome.merchandising_surplus])
+    cost = np.column_stack([outcome.cost.sum(axis=1), np.zeros(len(payment))])
+    axes = {"scenario": outcome.scenarios.names, "participant": [*outcome.fleet.names, "operator"]}
+    return tidy(axes, payment=payment, cost=cost, profit=payment - cost)
+
+
+def _scenarios(outcome: Outcome) -> pd.DataFrame:
+    hours = outcome.fleet.period_hours
+    table = tidy(
+        {"scenario": outcome.scenarios.names},
+        cost=outcome.offered_cost.sum(axis=(1, 2)),
+        shed_mwh=outcome.shed.sum(axis=(1, 2)) * hours,
+        spilled_mwh=outcome.spilled.sum(axis=(1, 2)) * hours,
+    )
+    table.insert(1, "probability", outcome.scenarios.probabilities)
+    return table
+
+
+def _clean(values: Floats) -> Floats:
+    """Without the solver's last digits, or a negative zero."""
+    return np.round(values, 9) + 0.0
