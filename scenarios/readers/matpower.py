@@ -29,7 +29,7 @@ _COLUMNS = {
 }
 _ISOLATED = 4
 _USER_PROGRAM = ("A", "l", "u", "N", "Cw", "H", "fparm")
-_EXTENSIONS = ("reserves", "if", "softlims", "storage", "switch")
+_KNOWN = (*_COLUMNS, "baseMVA", "areas")
 _SLOPE_ROUNDING = 1e-4  # relative: a piecewise cost's points are printed to a few decimals
 
 
@@ -223,10 +223,9 @@ class _Reader:
                 self._complain(
                     f"line {assignment.line}", f"mpc.{name} adds a constraint or cost", "Remove it."
                 )
-            elif (extension := name.partition(".")[0]) in _EXTENSIONS and any(assignment.rows()):
-                self.draft.notes.append(
-                    f"mpc.{extension} is left out, as in MATPOWER's plain DC optimal power flow."
-                )
+            elif name not in _KNOWN and assignment.text.startswith("[") and any(assignment.rows()):
+                note = f"mpc.{name.partition('.')[0]} is not part of a plain MATPOWER case, and is left out."
+                self.draft.notes.append(note)
 
     def _complain(self, place: str, message: str, fix: str) -> None:
         self.draft.problems.append(Problem(message, fix, self.draft.file, place))

@@ -135,6 +135,11 @@ def test_what_cannot_be_honoured_is_refused(tmp_path, old, new, expected):
     assert_says(problems(load_case, write(tmp_path, "grid.m", GRID.replace(old, new))), expected)
 
 
+def test_an_extension_is_not_left_out_in_silence(tmp_path):
+    case = load_case(write(tmp_path, "grid.m", GRID + "mpc.if.map = [1 1]; mpc.if.lims = [1 -9 9];"))
+    assert_says(case.notes, "value of lost load", "mpc.if is not part of a plain MATPOWER case")
+
+
 def test_a_case_file_adds_wind_to_a_grid(tmp_path):
     write(tmp_path, "grid.m", GRID)
     text = """
