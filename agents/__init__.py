@@ -2,7 +2,7 @@
 
 from agents.behaviour import Behaviour
 from agents.beliefs import BELIEFS, Belief
-from agents.certificate import Certificate, Regret, certify
+from agents.certificate import Certificate, Evidence, Regret, certify
 from agents.model import MarketModel, Round
 from agents.nature import Outlook
 from agents.participants import Participant
@@ -16,6 +16,7 @@ __all__ = [
     "Behaviour",
     "Belief",
     "Certificate",
+    "Evidence",
     "MarketModel",
     "Offer",
     "Outlook",

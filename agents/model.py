@@ -1,9 +1,10 @@
 """The Mesa model: one step is one round of the market."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import mesa
 import numpy as np
@@ -65,6 +66,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         weather = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
         self.nature = Nature(case, weather) if history is None else RecordedNature(case, history, start)
         self.rounds_played = 0
+        self._hooks: dict[str, list[Callable[[], Any]]] = {}
         assigned = assign(behaviours, self.fleet.names)
         kinds = (
             (GeneratorAgent, case.generators),
@@ -98,6 +100,15 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         outcome = self.operator.clear_real_time(schedule, self.nature.truth)
         self._settle(outcome, drawn)
         self._observe()
+
+    def hooks(self, name: str) -> list[Callable[[], Any]]:
+        """Every rule's method of this name, bound to its agent, and the contract market's."""
+        if name not in self._hooks:
+            agents = [agent for agent in (*self.participants, self.operator) if hasattr(agent.rule, name)]
+            self._hooks[name] = [partial(getattr(agent.rule, name), agent) for agent in agents]
+            if hasattr(self.contracts, name):
+                self._hooks[name].append(getattr(self.contracts, name))
+        return self._hooks[name]
 
     def _open_round(self) -> None:
         outlook = self.nature.outlook

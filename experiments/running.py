@@ -30,7 +30,8 @@ def run(
     try:
         for number in range(1, spec.rounds + 1):
             model.step()
-            if spec.certificate and (spec.until or number == spec.rounds):
+            settled = spec.until and all(test() for test in model.hooks("settled"))
+            if spec.certificate and (settled or number == spec.rounds):
                 certificate = certify(model)
             stop = number == spec.rounds or bool(spec.until and certificate and certificate.converged)
             if stop or model.last.day:
