@@ -78,6 +78,9 @@ class Source:
         self.folder, self.periods = folder, periods
         self.buses = _table(folder, "bus.csv", "Bus ID", "MW Load", "Area")
         self.units = _table(folder, "gen.csv", "GEN UID", "Bus ID", "Unit Type", *_UNIT_NUMBERS)
+        self.units.rename(
+            f"{key}_{n}" for key in ("Output_pct", "HR_incr") for n in range(len(self.units.header))
+        )
         columns = ("Simulation", "Category", "Object", "Parameter", "Data File")
         pointers = _table(folder, "timeseries_pointers.csv", *columns)
         self.pointers = list(zip(*map(pointers.texts, columns), strict=True))

@@ -118,6 +118,12 @@ def test_actuals_are_averaged_to_the_periods(small, hours, first_means):
     assert sum("no real-time series for Rest:" in note for note in case.notes) == 1
 
 
+def test_headings_may_be_in_any_case(small):
+    before, path = load_case(small).blocks, small / "RTS_Data/SourceData/gen.csv"
+    path.write_text(path.read_text().upper())
+    assert load_case(small).blocks == before
+
+
 def test_a_users_farm_joins_the_systems_own_series(small):
     write(small, "case.yaml", "base: RTS_Data\nrenewables: [{name: mine, bus: 1, capacity: 9}]")
     rows = "".join(f"2020-01-02,{hour},3,4\n" for hour in range(24))
