@@ -19,6 +19,7 @@ from market.commitment.solving import Continuous
 from market.commitment.units import Commitment
 from market.errors import InfeasibleMarketError
 from market.offers import Offers
+from market.solvers.program import nearest_optimum
 from market.solvers.standard_form import TIGHT
 from market.stack import floor_prices
 from scenarios import ScenarioSet
@@ -91,6 +92,28 @@ class Clearing:
         prices = (duals.reshape(rows.shape) / scale).round(9) + 0.0
         energy = np.where(np.isnan(cheapest), np.nan, prices[..., self.network.bus_rank])
         return Prices(energy, prices[..., -1].clip(0))
+
+    def share_ties(self) -> Floats:
+        """After `solve`, with commitment fixed: the optimum that shares equal offers most nearly pro rata."""
+        solution = self._least_squares()
+        while self.overloads(solution):
+            self._solver.solve()
+            solution = self._least_squares()
+        return solution
+
+    def _least_squares(self) -> Floats:
+        form, optimum, filled = self._solver.form, self._solver.optimum, self.supply.filled
+        face, solution = form.optimal_face(optimum), optimum.values
+        loose = (face.lower < face.upper)[filled.column]
+        if np.bincount(filled.cell[loose] // filled.constant.shape[-1]).max(initial=0) > 1:
+            tied = filled.column[loose]
+            solution = nearest_optimum(form, optimum, tied, np.zeros(len(tied)), form.upper[tied])
+        if len(links := self._links.column):
+            # With outputs settled, the links carry as little as they can.
+            face.lower[filled.column] = face.upper[filled.column] = solution[filled.column]
+            settled = face.solution(solution, np.zeros(len(face.row_lower)))
+            solution = nearest_optimum(face, settled, links, np.zeros(len(links)), np.ones(len(links)))
+        return np.clip(solution, form.lower, form.upper)
 
     def output(self, solution: Floats) -> Floats:
         """Scenario × period × participant."""

@@ -193,8 +193,7 @@ class Supply:
             np.clip(self._own(span)[..., segments.member] - segments.begin, 0.0, segments.width)
             for span in (limits.start_span, limits.stop_span)
         )
-        self.segment_ceilings = self._ceilings(segments.member, segments.width, at_start, at_stop)
-        for ceiling, binds in self.segment_ceilings:
+        for ceiling, binds in self._ceilings(segments.member, segments.width, at_start, at_stop):
             self.model.at_most(self.filled, ceiling, binds & (segments.width > 0))
         self.above = self.filled.sum(segments.member, len(self.members))
         self.output = self.on * self._own(limits.lowest) + self.above

@@ -11,7 +11,7 @@ from market.errors import InfeasibleMarketError, MarketError
 from market.solvers.linear import LinearSolver
 from market.solvers.milp import MilpResult, solve_milp
 from market.solvers.quadratic import solve_quadratic
-from market.solvers.standard_form import TIGHT
+from market.solvers.standard_form import TIGHT, Solution
 from scenarios.arrays import Floats, Indices
 
 REACH = 1e6  # MW that any decision may move while prices are being chosen
@@ -25,21 +25,21 @@ class Continuous:
         self._solver: LinearSolver | None = None
 
     def solve(self) -> Floats:
-        self._form = form = self.model.form()
-        values = None
-        if form.slope.any() or not len(form.cost):
-            solution = solve_quadratic(form)
-            values = solution.values if solution else None
-        else:
-            if self._solver is None:
-                self._solver = LinearSolver(form, tolerance=1e-7)
-            else:
-                new = slice(self._solver.row_count, None)
-                self._solver.add_rows(form.matrix[new], form.row_lower[new], form.row_upper[new])
-            values = self._solver.values_and_duals()[0] if self._solver.run() else None
-        if values is None:
+        self.form = form = self.model.form()
+        optimum = solve_quadratic(form) if form.slope.any() or not len(form.cost) else self._solve_linear()
+        if optimum is None:
             raise InfeasibleMarketError("No schedule meets every limit.")
-        return np.clip(values, form.lower, form.upper)
+        self.optimum = optimum
+        return np.clip(optimum.values, form.lower, form.upper)
+
+    def _solve_linear(self) -> Solution | None:
+        form = self.form
+        if self._solver is None:
+            self._solver = LinearSolver(form, tolerance=1e-7)
+        else:
+            new = slice(self._solver.row_count, None)
+            self._solver.add_rows(form.matrix[new], form.row_lower[new], form.row_upper[new])
+        return form.solution(*self._solver.values_and_duals()) if self._solver.run() else None
 
     def lowest_duals(self, solution: Floats, rows: Indices, size: Floats, floor: Floats) -> Floats:
         """Of all the valid duals of `rows`, those nearest their floors.
@@ -48,11 +48,11 @@ class Continuous:
         """
         probes = np.arange(len(rows))
         entries = sparse.csr_array(
-            (np.ones(len(rows)), (rows, probes)), (len(self._form.row_lower), len(rows))
+            (np.ones(len(rows)), (rows, probes)), (len(self.form.row_lower), len(rows))
         )
         # An optimum left a little off its bounds needs a wider idea of which ones it meets.
         for tight in (TIGHT, 30 * TIGHT, 1000 * TIGHT):
-            moves = self._form.around(solution, REACH, tight)
+            moves = self.form.around(solution, REACH, tight)
             moves = replace(
                 moves,
                 lower=np.append(moves.lower, -size),
