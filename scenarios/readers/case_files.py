@@ -19,6 +19,7 @@ from scenarios.readers.matpower import Convention, read_matpower
 from scenarios.readers.overrides import apply_overrides
 from scenarios.readers.rts_gmlc import MOVE_WINDOW_MINUTES, read_rts_gmlc, source_folder
 from scenarios.readers.scenario_tables import KEY_COLUMNS
+from scenarios.readers.snapshot import located
 from scenarios.readers.tables import read_table
 from scenarios.rows import TABLES
 from scenarios.validation import field_keys
@@ -68,7 +69,7 @@ def load_case(source: str | Path, *, overrides: Mapping[str, object] | None = No
 
 def find_case(source: str | Path, base: Path = Path()) -> Path:
     """The file or RTS-GMLC folder that `source` means: a path from `base`, or else a built-in name."""
-    path, built_in = base / str(source).replace("\\", "/"), built_in_cases()
+    path, built_in = located(base / str(source).replace("\\", "/")), built_in_cases()
     try:
         if path.is_file() or source_folder(path):
             return path

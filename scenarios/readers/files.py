@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from scenarios.errors import InputError, Problem, suggest
+from scenarios.readers.snapshot import content_of
 
 MEGABYTE = 2**20
 MAX_CELLS = 50_000_000
@@ -30,6 +31,10 @@ def check_cells(count: int, file: Path | str) -> None:
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
     """A regular file's content, if it is no larger than the limit."""
+    return content_of(path, lambda found: _from_disk(found, megabytes))
+
+
+def _from_disk(path: Path, megabytes: int) -> bytes:
     try:
         if not path.exists():
             beside = sorted(other.name for other in path.parent.glob("*"))
