@@ -35,7 +35,7 @@ class Dispatch:
 
 
 def dispatch(offers: Offers, commitment: Commitment, scenarios: ScenarioSet) -> Dispatch:
-    partly_on = (abs(commitment.on - commitment.on.round()) > 1e-9).any(axis=0)
+    partly_on = np.max(abs(commitment.on - commitment.on.round()), axis=0) > 1e-9
 
     def solve(some: ScenarioSet) -> tuple[tuple[Floats, ...], Prices]:
         clearing = Clearing(offers, some, commitment, stepped=partly_on)

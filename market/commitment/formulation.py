@@ -42,7 +42,7 @@ class Freedom:
         kept_out = (offers.withheld > 0) & (
             offers.fleet.capacity - offers.withheld < units.min_output.clip(1e-9)
         )
-        return cls(must * 1.0, (must | (may & ~kept_out)) * 1.0)
+        return cls(must.astype(float), (must | (may & ~kept_out)).astype(float))
 
     def by_scenario(self, count: int) -> "Freedom":
         shape = (count, *self.lower.shape)

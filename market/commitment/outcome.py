@@ -81,11 +81,11 @@ class CommitmentOutcome(Outcome):
     @cached_property
     def make_whole_charge(self) -> Floats:
         """Scenario × participant: each load's share of the make-whole payments."""
-        return _shares(self._served.sum(axis=1)) * self.make_whole.sum(axis=-1, keepdims=True)
+        return _shared(self.make_whole, self._served.sum(axis=1))
 
     @cached_property
     def reserve_charge(self) -> Floats:
-        return _shares(self._served) * self.reserve_payment.sum(axis=-1, keepdims=True)
+        return _shared(self.reserve_payment, self._served)
 
     @cached_property
     def payment(self) -> Floats:
@@ -133,7 +133,7 @@ class CommitmentOutcome(Outcome):
             "make_whole_needed": float(expect(self.make_whole).sum()),
             "make_whole_paid": self.pays_make_whole,
             "reserve_shortfall_probability": float(
-                expect(1.0 * (self.reserve_shortfall > 1e-6).any(axis=(1, 2)))
+                self.scenarios.probabilities @ (self.reserve_shortfall > 1e-6).any(axis=(1, 2))
             ),
             "self_committed_units": int(self.schedule.self_committed.sum()),
         }
@@ -172,6 +172,8 @@ class CommitmentOutcome(Outcome):
         return -self.output * self.fleet.is_load
 
 
-def _shares(amounts: Floats) -> Floats:
-    total = amounts.sum(axis=-1, keepdims=True)
-    return np.divide(amounts, total, out=np.zeros_like(amounts), where=total > 1e-9)
+def _shared(payments: Floats, served: Floats) -> Floats:
+    """The payments' total, divided in proportion to what each participant (the last axis) is served."""
+    total = served.sum(axis=-1, keepdims=True)
+    shares = np.divide(served, total, out=np.zeros_like(served), where=total > 1e-9)
+    return np.asarray(shares * payments.sum(axis=-1, keepdims=True))

@@ -15,7 +15,7 @@ from market.commitment.units import Commitment, Limits, Units
 from market.fleet import Fleet
 from market.offers import Offers
 from scenarios import ScenarioSet
-from scenarios.arrays import Flags, Floats
+from scenarios.arrays import Flags, Floats, Indices
 
 
 class PriceTakers:
@@ -48,8 +48,8 @@ class PriceTakers:
     def best_commitment(self, unit: int, weights: Floats) -> tuple[float, Flags]:
         """One unit's most expected $, and the periods on that earn it."""
         if self.limits.ramped[unit]:
-            profits, on, _, _ = self._solve(unit, Freedom.offered(self.offers), weights * len(weights))
-            return float(weights @ profits), on > 0.5
+            profits, status, _, _ = self._solve(unit, Freedom.offered(self.offers), weights * len(weights))
+            return float(weights @ profits), status > 0.5
         expected = np.einsum("s,abst->abt", weights, self._period_profits[..., unit])
         profits, on = _longest_path(self.units, unit, expected[:, :, None])
         return float(profits[0]), on[0]
@@ -154,9 +154,14 @@ def _longest_path(units: Units, unit: int, profits: Floats) -> tuple[Floats, Fla
                 allowed, stopped[:, since] - units.start_cost(hours_off, unit) * (not ends), -np.inf
             )
             started[:, now], last_stop[:, now] = options.max(axis=1), options.argmax(axis=1)
-    on, now, row = np.zeros((rows, periods), dtype=bool), np.full(rows, periods), np.arange(rows)
-    while now.any():
-        stop = last_stop[row, now]
-        now = last_start[row, stop]
-        on |= (now[:, None] <= np.arange(periods)) & (np.arange(periods) < stop[:, None])
-    return started[:, periods], on
+    return started[:, periods], _walk_back(last_stop, last_start)
+
+
+def _walk_back(last_stop: Indices, last_start: Indices) -> Flags:
+    row, period = np.arange(len(last_stop)), np.arange(last_stop.shape[1] - 1)
+    on, start = np.zeros((len(row), len(period)), dtype=bool), np.full(len(row), len(period))
+    while start.any():
+        stop = last_stop[row, start]
+        start = last_start[row, stop]
+        on |= (start[:, None] <= period) & (period < stop[:, None])
+    return on

@@ -99,7 +99,7 @@ class Units:
     def start_cost(self, hours_off: Floats, who: int | slice = slice(None)) -> Floats:
         """$ for a start after so long off (… × participant, or any shape for one participant)."""
         tiers = zip(self.tier_hours[:, who], self.tier_step[:, who], strict=True)
-        return np.sum([step * (hours_off >= hours - ROUNDING) for hours, step in tiers], axis=0)
+        return np.asarray(sum(step * (hours_off >= hours - ROUNDING) for hours, step in tiers))
 
     def hours_in_state(self, on: Floats) -> Floats:
         """(Periods + 1) × participant: hours spent on, or off, when each period begins and after the last."""
@@ -119,7 +119,7 @@ class Units:
     def allows(self, unit: int, on: Flags) -> Flags:
         """Which of one unit's schedules (schedule × period) respect its minimum times and ramp down."""
         must, may = (bound[:, unit] for bound in self.bounds(on.shape[1]))
-        allowed: Flags = ((on >= must) & (on <= may)).all(axis=1)
+        allowed = np.asarray(((on >= must) & (on <= may)).all(axis=1))
         change = np.diff(on.astype(int), axis=1, prepend=int(self.initial_on[unit]))
         for later in range(1, min(on.shape[1], max(self.min_up[unit], self.min_down[unit]))):
             undone = (change[:, :-later] > 0) & ~on[:, later:] & (later < self.min_up[unit])
@@ -129,7 +129,8 @@ class Units:
         periods_on = np.cumprod(on, axis=1).sum(axis=1)
         excess = self.fleet.initial_output[unit] - self.shut_down_limit[unit]
         too_soon = (periods_on > 0) & (periods_on < on.shape[1]) & self.initial_on[unit]
-        return allowed & ~(too_soon & (excess > self.fleet.ramp_down[unit] * periods_on.clip(1) + 1e-6))
+        allowed &= ~(too_soon & (excess > self.fleet.ramp_down[unit] * periods_on.clip(1) + 1e-6))
+        return allowed
 
 
 @dataclass(frozen=True, eq=False)

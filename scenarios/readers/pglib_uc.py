@@ -6,6 +6,7 @@ period of a start or a stop, so they tighten the start-up and shut-down limits.
 """
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Self
@@ -119,7 +120,13 @@ class _Instance(_Entry):
 def read_pglib_uc(path: Path | str) -> Case:
     """Read a JSON instance of the IEEE PES Power Grid Library's unit commitment benchmark."""
     path = Path(path)
-    instance = _parse(path)
+    try:
+        return _case(path.stem, _parse(path))
+    except InputError as error:
+        raise InputError(*(replace(problem, file=str(path)) for problem in error.problems)) from None
+
+
+def _case(title: str, instance: _Instance) -> Case:
     generators, blocks, start_ups = [], [], []
     for name, unit in instance.thermal_generators.items():
         generators.append(_generator(name, unit))
@@ -136,7 +143,7 @@ def read_pglib_uc(path: Path | str) -> Case:
             series[part] = mw
             renewables.append(Renewable(name=part, capacity=mw.max(), must_take=must_take))
     return Case(
-        name=path.stem,
+        name=title,
         generators=generators,
         blocks=blocks,
         start_ups=start_ups,
@@ -149,9 +156,6 @@ def read_pglib_uc(path: Path | str) -> Case:
 
 
 def _parse(path: Path) -> _Instance:
-    def locate(keys: tuple[str | int, ...], message: str, fix: str) -> Problem:
-        return Problem(message, fix, str(path), dotted(keys))
-
     try:
         document = json.loads(read_text(path, megabytes=200)[0])
     except (ValueError, RecursionError) as error:
@@ -161,7 +165,7 @@ def _parse(path: Path) -> _Instance:
     try:
         instance = _Instance.model_validate(document)
     except ValidationError as error:
-        raise InputError(*validation_problems(error, _Instance, document, locate)) from None
+        raise InputError(*validation_problems(error, _Instance, document)) from None
     series = {("demand",): instance.demand, ("reserves",): instance.reserves} | {
         ("renewable_generators", name, key): values
         for name, plant in instance.renewable_generators.items()
@@ -170,7 +174,9 @@ def _parse(path: Path) -> _Instance:
     fix = f"Give {instance.time_periods}, one for each of time_periods."
     wrong = {keys: len(values) for keys, values in series.items() if len(values) != instance.time_periods}
     if wrong:
-        raise InputError(*(locate(keys, f"there are {count} values", fix) for keys, count in wrong.items()))
+        raise InputError(
+            *(Problem(f"there are {count} values", fix, place=dotted(keys)) for keys, count in wrong.items())
+        )
     return instance
 
 

@@ -100,7 +100,9 @@ def test_theorem_2_recovers_the_expected_price_or_says_why_not(seed, ramps):
     holds &= at_forecast.shed[0].sum(axis=-1) < 1e-6
     if not ramps:
         assert recovered[holds].all()
-        assert outcome.reserve_prices[0, holds] == pytest.approx(expected[holds] - case.generators[3].cost, abs=1e-6)
+        assert outcome.reserve_prices[0, holds] == pytest.approx(
+            expected[holds] - case.generators[3].cost, abs=1e-6
+        )
 
 
 @settings(max_examples=12)
