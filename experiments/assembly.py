@@ -11,8 +11,8 @@ from agents.operator import OPERATOR_RULES
 from experiments.study import AgentRow, Study
 from experiments.user_code import with_user_code
 from market import DESIGNS
-from scenarios import Case, History, InputError, Problem, load_case, load_history
-from scenarios.readers import find_case, read_probabilities
+from scenarios import Case, History, InputError, Problem, ScenarioSet, Uncertainty, load_case, load_history
+from scenarios.readers import find_case, read_probabilities, read_scenarios
 from scenarios.validation import Keys
 
 
@@ -82,21 +82,39 @@ def _behaviour(row: AgentRow, keys: Keys, case: Case, study: Study, problems: _P
     for key, registry in (("rule", rules), ("belief", BELIEFS), ("risk", RISKS)):
         if (spec := getattr(row, key)) is not None:
             with problems.at(*keys, key):
-                spec = _with_tables(spec, case, study) if key == "belief" else spec
+                spec = _with_tables(spec, (*keys, key), case, study) if key == "belief" else spec
                 parts[key] = with_user_code(spec, study.folder)
                 registry.create(parts[key])
     return Behaviour(row.select, firm=row.firm, **parts)
 
 
-def _with_tables(belief: object, case: Case, study: Study) -> object:
-    """A belief's spec with the tables it names read."""
-    if (
-        not isinstance(belief, Mapping)
-        or belief.get("kind", "reweighted") != "reweighted"
-        or "probabilities" not in belief
-    ):
+def _with_tables(belief: object, keys: Keys, case: Case, study: Study) -> object:
+    """A belief's spec with the tables it names read, and likewise for the beliefs it is built on."""
+    if not isinstance(belief, Mapping):
         return belief
-    table = belief["probabilities"]
-    if not (isinstance(table, list) and all(isinstance(value, int | float) for value in table)):
-        table = read_probabilities(table, case.scenarios, study.folder).tolist()
-    return {**belief, "kind": "reweighted", "probabilities": table}
+    spec, kind = dict(belief), belief.get("kind")
+    if kind in (None, "reweighted") and "probabilities" in spec:
+        table = spec["probabilities"]
+        if not (isinstance(table, list) and all(isinstance(value, int | float) for value in table)):
+            table = read_probabilities(table, case.scenarios, study.folder).tolist()
+        return spec | {"kind": "reweighted", "probabilities": table}
+    if kind in (None, "own") and "uncertainty" in spec and "scenarios" not in spec:
+        described = _described(spec.pop("uncertainty"), (*keys, "uncertainty"), case, study)
+        return spec | {"kind": "own", "scenarios": described}
+    if kind in (None, "own") and "scenarios" in spec:
+        if not isinstance(spec["scenarios"], ScenarioSet):
+            spec["scenarios"] = read_scenarios(spec["scenarios"], case, study.folder)
+        return spec | {"kind": "own"}
+    if kind in BELIEFS.names:
+        for key in spec.keys() & {"of", "prior"}:
+            spec[key] = with_user_code(_with_tables(spec[key], (*keys, key), case, study), study.folder)
+    return spec
+
+
+def _described(description: object, keys: Keys, case: Case, study: Study) -> ScenarioSet:
+    """Scenarios drawn from an `uncertainty` description, by default over the case's periods."""
+    if not isinstance(description, Uncertainty):
+        description = study.document.validate(Uncertainty, keys)
+    if description.periods is None and description.errors is None:
+        description = description.model_copy(update={"periods": case.scenarios.periods})
+    return description.generate(case, study.folder)[0]

@@ -24,5 +24,10 @@ BELIEFS: Registry[Belief] = Registry(
         "truth": "agents.beliefs.basic:Truth",
         "reweighted": "agents.beliefs.basic:Reweighted",
         "learned": "agents.beliefs.basic:Learned",
+        "bayesian": "agents.beliefs.bayesian:Bayesian",
+        "biased": "agents.beliefs.distorted:Biased",
+        "confident": "agents.beliefs.distorted:Confident",
+        "correlated": "agents.beliefs.distorted:Correlated",
+        "own": "agents.beliefs.own:Own",
     },
 )

@@ -10,7 +10,7 @@ from pydantic.dataclasses import dataclass
 
 from agents.nature import Outlook
 from market.registry import STRICT
-from scenarios import ScenarioSet
+from scenarios import InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
 from scenarios.uncertainty import add_errors
 
@@ -37,7 +37,10 @@ class Reweighted:
     probabilities: Sequence[NonNegativeFloat]
 
     def scenarios(self, outlook: Outlook, owner: str) -> ScenarioSet:
-        return prior(outlook).reweighted(self.probabilities)
+        if outlook.past_errors is not None:
+            fix = "Use `biased`, `confident` or a table of `scenarios`."
+            raise InputError(Problem("a history has no fixed scenarios to give probabilities to", fix))
+        return _reweighted(outlook.case.scenarios, tuple(self.probabilities))
 
 
 @dataclass(config=STRICT)
@@ -65,6 +68,11 @@ class Learned:
 
     def observe(self, happened: ScenarioSet) -> None:
         self._seen.append(happened.values[0])
+
+
+@lru_cache(maxsize=32)
+def _reweighted(scenarios: ScenarioSet, probabilities: tuple[float, ...]) -> ScenarioSet:
+    return scenarios.reweighted(probabilities)
 
 
 @lru_cache(maxsize=8)
