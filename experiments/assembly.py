@@ -3,34 +3,49 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from agents import BELIEFS, RISKS, RULES, Behaviour, MarketModel
 from agents.behaviour import OPERATOR
+from agents.contracts import OpenContracts
 from agents.nature import RecordedNature
 from agents.operator import OPERATOR_RULES
+from agents.options import MECHANISMS
+from experiments.draws import specimens
+from experiments.populations import PARTS, drawn, has_draws, populate
+from experiments.storage.identity import fingerprint
 from experiments.study import AgentRow, Study
 from experiments.user_code import with_user_code
 from market import DESIGNS
 from scenarios import Case, History, InputError, Problem, ScenarioSet, Uncertainty, load_case, load_history
 from scenarios.readers import find_case, read_probabilities, read_scenarios
+from scenarios.readers.snapshot import remembered
 from scenarios.validation import Keys
 
 
 def build_model(study: Study) -> MarketModel:
     spec, problems = study.spec, _Problems(study)
     with problems.at("case"):
-        case, history = _world(study)
+        case, history = remembered(fingerprint(spec.case, spec.amend, spec.history), lambda: _world(study))
+    problems.check()
+    for name, population in spec.populations.items():
+        with problems.at("populations", name):
+            case, history = populate(case, history, name, population, spec.seed)
     with problems.at("market"):
         settings = {key: with_user_code(value, study.folder) for key, value in spec.market.items()}
         design = DESIGNS.create({"kind": settings.pop("design", "conventional"), **settings})
     problems.check(unless_all_in=("market",))
     behaviours = [
-        _behaviour(row, ("agents", place), case, study, problems) for place, row in enumerate(spec.agents)
+        each for place in range(len(spec.agents)) for each in _behaviours(place, case, study, problems)
     ]
+    with problems.at("options"):
+        contracts = None if spec.options is None else _contracts(spec.options, case)
     problems.check()
     with problems.at("agents"):
         start = spec.history.start if spec.history else None
-        model = MarketModel(case, design, behaviours, history=history, start=start, seed=spec.seed)
+        model = MarketModel(
+            case, design, behaviours, history=history, start=start, contracts=contracts, seed=spec.seed
+        )
     problems.check()
     if isinstance(model.nature, RecordedNature) and spec.rounds > model.nature.days_left:
         message = f"{spec.rounds} rounds need as many days, and the history has {model.nature.days_left} from its start"
@@ -58,7 +73,7 @@ class _Problems:
 
     def check(self, unless_all_in: Keys = ()) -> None:
         if any(keys[0] not in unless_all_in for keys, _ in self._found):
-            raise InputError(*(problem for _, problem in self._found))
+            raise InputError(*dict.fromkeys(problem for _, problem in self._found))
 
 
 def _world(study: Study) -> tuple[Case, History | None]:
@@ -72,6 +87,38 @@ def _world(study: Study) -> tuple[Case, History | None]:
     if spec.history:
         return load_history(path, spec.history, study.folder, spec.amend)
     return load_case(path, overrides=spec.amend), None
+
+
+def _contracts(options: Mapping[str, object], case: Case) -> OpenContracts:
+    settings = dict(options)
+    terms = MECHANISMS.create({"kind": settings.pop("mechanism", "bilateral"), **settings})
+    terms.parties([participant.name for participant in case.participants])
+    return terms
+
+
+def _behaviours(place: int, case: Case, study: Study, problems: _Problems) -> list[Behaviour]:
+    """One for a row, or one for each of its agents if it has draws."""
+    row, keys = study.spec.agents[place], ("agents", place)
+    given = {part: getattr(row, part) for part in PARTS}
+    if not has_draws(given):
+        return [_behaviour(row, keys, case, study, problems)]
+
+    def behaviour(parts: Any) -> Behaviour:
+        written = replace(study.document, data={"agents": {place: parts}})
+        return _behaviour(
+            row.model_copy(update=parts), keys, case, replace(study, document=written), problems
+        )
+
+    with problems.at(*keys):
+        for specimen in specimens(given):  # so that a bad choice is found even if nobody draws it
+            behaviour(specimen)
+        names = Behaviour(row.select).chosen([participant.name for participant in case.participants])
+        own = {part: drawn(given[part], part, names, study.spec.seed, {}) for part in PARTS}
+        return [
+            replace(behaviour({part: own[part][at] for part in PARTS}), select=name)
+            for at, name in enumerate(names)
+        ]
+    return []
 
 
 def _behaviour(row: AgentRow, keys: Keys, case: Case, study: Study, problems: _Problems) -> Behaviour:

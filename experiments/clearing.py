@@ -1,5 +1,6 @@
 """Clear one market on truthful offers, and describe any outcome."""
 
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -7,10 +8,13 @@ from typing import Any
 
 import market
 from experiments.results import FORMAT, Result
+from experiments.storage.folder import claim_if_given
+from experiments.storage.identity import fingerprint
 from experiments.tables import outcome_tables
 from experiments.user_code import with_user_code
 from market import DESIGNS, Design, Outcome
 from scenarios import Case, load_case
+from scenarios.readers.snapshot import Snapshot
 
 
 def clear(
@@ -21,13 +25,15 @@ def clear(
     out: str | Path | None = None,
 ) -> Result:
     """`design` is a name or `{"kind": name, **settings}`. `price_ranges` adds each price's valid range."""
-    rules = DESIGNS.create(with_user_code(design, Path()))
-    outcome = market.clear(case if isinstance(case, Case) else load_case(case), rules)
-    tables = outcome_tables(outcome, market.price_ranges(outcome) if price_ranges else None)
-    result = Result(summarise(outcome, rules, list(market.audit(outcome).findings)), tables)
-    if out is not None:
-        result.save(out)
-    return result
+    with Snapshot().reading() as user_code:
+        rules = DESIGNS.create(with_user_code(design, Path()))
+    case = case if isinstance(case, Case) else load_case(case)
+    identity = fingerprint(case, rules, *user_code.files.values())
+    with claim_if_given(out, "clear", identity, {}) as folder:
+        outcome = market.clear(case, rules)
+        tables = outcome_tables(outcome, market.price_ranges(outcome) if price_ranges else None)
+        result = Result(summarise(outcome, rules, list(market.audit(outcome).findings)), tables)
+        return result.stored(folder, identity)
 
 
 def summarise(outcome: Outcome, design: Design, findings: list[str]) -> dict[str, Any]:
@@ -42,8 +48,13 @@ def summarise(outcome: Outcome, design: Design, findings: list[str]) -> dict[str
         **outcome.figures,
         "audit": {"passed": not findings, "findings": findings},
         "notes": list(dict.fromkeys([*case.notes, *outcome.notes])),
-        "versions": {"python": python_version(), **{name: version(name) for name in _LIBRARIES}},
+        "versions": dict(versions()),
     }
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
 _LIBRARIES = ("radner", "numpy", "scipy", "highspy", "clarabel", "pyomo", "mesa")

@@ -1,81 +1,110 @@
 """Keep a row for each round, and write each round's detail to Parquet as the run proceeds."""
 
-from collections import defaultdict
-from pathlib import Path
+from collections.abc import Sequence
 from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from agents import Round
-from experiments.tables import tidy
+from experiments.storage.parts import SECONDS_HELD, Parts, from_rows, joined, to_frame
 from scenarios.arrays import Floats
 
-_VALUES_HELD = 200_000
-_SECONDS_HELD = 5.0
+_VALUES_HELD = 100_000  # in each column of the detail
+_ROUNDS_HELD = 2_000
+
+
+class _Held(NamedTuple):
+    number: int
+    row: dict[str, object]
+    by_participant: dict[str, Floats]  # each period × participant
+    by_bus: dict[str, Floats]  # each period × bus
 
 
 class Recorder:
-    """Without a folder, only the rows are kept, so memory stays flat however many rounds are played."""
+    """Holds a bounded number of rounds. Without `parts` there is no detail, and rows take 8 bytes a cell."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
-        self._rows: dict[str, list[object]] = defaultdict(list)
-        self._held: list[tuple[int, dict[str, Floats], dict[str, Floats]]] = []
-        self._written = monotonic()
+    def __init__(self, parts: Parts | None = None) -> None:
+        self._parts = parts
+        self._held: list[_Held] = []
+        self._packed: dict[int, pa.Table] = {}  # rows by their first round, where there is no disk for them
+        self._flushed = monotonic()
         self.total_profit: Floats = np.zeros(())  # by participant
 
     def record(self, played: Round, **more: object) -> None:
+        """`more` are further columns of the round's row. Each round may have its own."""
         outcome, drawn = played.outcome, played.drawn
-        hours = outcome.fleet.period_hours
+        self._fleet = outcome.fleet
+        hours = self._fleet.period_hours
         row = {
             "round": played.number,
+            **({"day": played.day} if played.day else {}),
             "scenario": outcome.scenarios.names[drawn],
             "expected_cost": outcome.expected_cost,
             "realized_cost": played.realized_cost,
             "shed_mwh": outcome.shed[drawn].sum() * hours,
             "spilled_mwh": outcome.spilled[drawn].sum() * hours,
+            **more,
         }
-        for key, value in (row | more).items():
-            self._rows[key].append(value)
         self.total_profit = self.total_profit + played.profit.sum(axis=0)
-        if self._folder:
-            self._fleet = outcome.fleet
-            self._held.append((played.number, _by_participant(played), _by_bus(played)))
-            if (
-                len(self._held) * played.profit.size > _VALUES_HELD
-                or monotonic() - self._written > _SECONDS_HELD
-            ):
-                self.flush()
+        detail = ({}, {}) if self._parts is None else (_by_participant(played), _by_bus(played))
+        self._held.append(_Held(played.number, row, *detail))
+        values = len(self._held) * max(played.profit.size, outcome.prices[drawn].size)
+        if (
+            len(self._held) >= _ROUNDS_HELD
+            or values > _VALUES_HELD
+            or monotonic() - self._flushed > SECONDS_HELD
+        ):
+            self.flush()
 
     def rounds(self) -> pd.DataFrame:
-        return pd.DataFrame(self._rows)
+        self.flush()
+        parts = self._parts
+        return to_frame(joined(list(self._packed.values())) if parts is None else parts.read("rounds"))
 
     def flush(self) -> None:
-        if not (self._folder and self._held):
+        """Safe to call again after an interruption, since it then replaces what it wrote."""
+        if not self._held:
             return
-        numbers, by_participant, by_bus = zip(*self._held, strict=True)
-        for name, axis, labels, rounds in (
-            ("participants", "participant", self._fleet.names, by_participant),
-            ("prices", "bus", self._fleet.network.buses, by_bus),
-        ):
-            columns = {key: np.array([columns[key] for columns in rounds]) for key in rounds[0]}
-            periods = range(1, next(iter(columns.values())).shape[1] + 1)
-            table = tidy({"round": numbers, "period": periods, axis: labels}, **columns)
-            path = self._folder / "detail" / name / f"from-round-{numbers[0]:08}.parquet"
-            path.parent.mkdir(parents=True, exist_ok=True)
-            table.to_parquet(path, index=False)
-        self._held, self._written = [], monotonic()
+        numbers, rows, by_participant, by_bus = zip(*self._held, strict=True)
+        if self._parts is None:
+            self._packed[numbers[0]] = from_rows(rows)
+        else:
+            tables = {
+                "participants": _stacked(numbers, "participant", self._fleet.names, by_participant),
+                "prices": _stacked(numbers, "bus", self._fleet.network.buses, by_bus),
+                "rounds": from_rows(rows),
+            }
+            self._parts.write(numbers[0], tables)
+        self._held, self._flushed = [], monotonic()
+
+
+def _stacked(
+    numbers: Sequence[int], axis: str, labels: Sequence[str], rounds: Sequence[dict[str, Floats]]
+) -> pa.Table:
+    """A row for each round, period and label."""
+    columns = {key: np.array([arrays[key] for arrays in rounds], dtype=float) for key in rounds[0]}
+    place, period, label = np.indices(next(iter(columns.values())).shape).reshape(3, -1)
+    keys = {
+        "round": np.array(numbers)[place],
+        "period": period + 1,
+        axis: pa.DictionaryArray.from_arrays(label, pa.array(labels)),
+    }
+    return pa.table(keys | {key: np.round(values, 9).ravel() + 0.0 for key, values in columns.items()})
 
 
 def _by_participant(played: Round) -> dict[str, Floats]:
     outcome, offers = played.outcome, played.outcome.schedule.offers
-    sign = np.where(outcome.fleet.is_load, -1.0, 1.0)
+    fleet, schedule = outcome.fleet, outcome.schedule
+    sign = np.where(fleet.is_load, -1.0, 1.0)
+    scheduled = fleet.is_generator | (schedule.prices is not None)  # as in dispatch.csv
     return {
         "offered_mw": offers.quantity,
         "markup": offers.markup,
         "withheld_mw": offers.withheld,
-        "day_ahead_mw": outcome.schedule.set_points * sign,
+        "day_ahead_mw": np.where(scheduled, schedule.set_points * sign, np.nan),
         "real_time_mw": outcome.output[played.drawn] * sign,
         "payment": outcome.payment[played.drawn] + played.contract_payments,
         "profit": played.profit,
@@ -83,6 +112,7 @@ def _by_participant(played: Round) -> dict[str, Floats]:
 
 
 def _by_bus(played: Round) -> dict[str, Floats]:
+    # Copied, since a view would keep every scenario's prices alive.
     forward, real_time = played.outcome.schedule.prices, played.outcome.prices[played.drawn].copy()
     return {
         "day_ahead": np.full_like(real_time, np.nan) if forward is None else forward,

@@ -8,11 +8,16 @@ import pandas as pd
 from agents import Certificate, MarketModel, certify
 from experiments.assembly import build_model
 from experiments.clearing import summarise
+from experiments.hedging import with_contracts
+from experiments.populations import with_traits
 from experiments.recording import Recorder
 from experiments.results import Result
+from experiments.storage.folder import claim_if_given
+from experiments.storage.identity import fingerprint
 from experiments.study import Study, StudySource, load_study
 from experiments.tables import outcome_tables
 from market import audit
+from scenarios.readers.snapshot import Snapshot
 
 
 def run(
@@ -24,8 +29,26 @@ def run(
 ) -> Result:
     """`settings` are dotted keys, as for `--set`. `progress` is told the rounds played and the most there will be."""
     study = load_study(study, settings)
-    spec, model = study.spec, build_model(study)
-    recorder = Recorder(None if out is None else Path(out))
+    with Snapshot().reading() as snapshot:
+        model = build_model(study)
+    identity = fingerprint(study.spec, *snapshot.files.values())
+    with claim_if_given(out, "run", identity, study.resolved()) as folder:
+        result = play(study, model, Recorder(folder.parts if folder else None), progress)
+        if study.spec.sweep is not None:
+            result.summary["notes"].append("The study's sweep was left aside: `radner sweep` runs it.")
+        return result.stored(folder, identity)
+
+
+def play(
+    study: Study,
+    model: MarketModel,
+    recorder: Recorder,
+    progress: Callable[[int, int], None] | None = None,
+    *,
+    market_tables: bool = True,
+) -> Result:
+    """A sweep does without the market's tables, which take longer than a small run."""
+    spec = study.spec
     certificate, findings = None, []
     try:
         for number in range(1, spec.rounds + 1):
@@ -44,9 +67,10 @@ def run(
     finally:
         recorder.flush()
     result = _result(study, model, recorder, certificate, findings)
-    if out is not None:
-        result.save(out)
-    return result
+    result.tables["agents"] = with_traits(result.agents, spec.agents, model.fleet.names, spec.seed)
+    if market_tables:
+        result.tables.update(outcome_tables(model.last.outcome))
+    return with_contracts(result, model, certificate)
 
 
 def _result(
@@ -64,9 +88,7 @@ def _result(
         "study": study.resolved(),
     }
     summary["notes"] += certificate.notes if certificate else ()
-    return Result(
-        summary, outcome_tables(outcome) | {"rounds": rounds, "agents": _agents(model, recorder, certificate)}
-    )
+    return Result(summary, {"rounds": rounds, "agents": _agents(model, recorder, certificate)})
 
 
 def _agents(model: MarketModel, recorder: Recorder, certificate: Certificate | None) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
 
 from experiments.examples import find_study
+from experiments.populations import Population
 from experiments.settings import apply_setting
 from scenarios import Case, InputError, Problem
 from scenarios.readers import HistorySource
@@ -33,6 +34,7 @@ class StudyFile(_Section):
     format: Literal[1] = 1
     case: Any  # a path or a built-in name; from Python, also a Case
     amend: dict[str, Any] = {}  # dotted keys of the case, such as generators.G1.cost
+    populations: dict[str, Population] = {}  # participants to divide, by their members' name
     market: dict[str, Any] = {}  # `design`, and that design's settings
     agents: list[AgentRow] = []
     options: dict[str, Any] | None = None

@@ -1,0 +1,47 @@
+"""A fingerprint of everything that a result depends on."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from datetime import date
+from pathlib import PurePath
+
+import numpy as np
+from pydantic import BaseModel
+
+_DEPTH = 40  # an object from Python may refer to itself
+
+
+def fingerprint(*inputs: object) -> str:
+    """The same for equal inputs, in any process and on any machine."""
+    return hashlib.sha256(json.dumps(_content(inputs, _DEPTH)).encode()).hexdigest()[:32]
+
+
+def _content(value: object, depth: int) -> object:
+    if isinstance(value, str | int | float | None):
+        return value
+    if isinstance(value, bytes):
+        return hashlib.sha256(value).hexdigest()
+    if isinstance(value, PurePath | date):
+        return str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        return [value.shape, _content(value.tolist() if value.dtype.hasobject else value.tobytes(), depth)]
+    if inspect.isclass(value) or inspect.isroutine(value) or inspect.ismodule(value):
+        with suppress(OSError, TypeError):
+            return inspect.getsource(value)
+        return value.__name__
+    if not depth:
+        return None
+    if isinstance(value, list | tuple):
+        return [_content(item, depth - 1) for item in value]
+    if isinstance(value, Mapping):
+        return [[str(key), _content(item, depth - 1)] for key, item in value.items()]
+    if isinstance(value, BaseModel):
+        return _content(dict(value), depth)
+    if is_dataclass(value):
+        state = {field.name: getattr(value, field.name) for field in fields(value)}
+        return [type(value).__name__, _content(state, depth - 1)]
+    return [_content(type(value), depth), _content(getattr(value, "__dict__", {}), min(depth, 5) - 1)]
