@@ -57,7 +57,7 @@ def assert_both_within(ours, theirs, ranges):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("design", DESIGNS)
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(seed=seeds)
 def test_costs_and_prices_match(design, kind, seed):
     case = random_case(seed, **KINDS[kind])

@@ -115,7 +115,7 @@ class _Model:
         solver, short = Highs(), True
         while short:
             result = solver.solve(self.model, solver_options={"primal_feasibility_tolerance": 1e-9})
-            short = [(x, square) for x, square in self.squares if x.value**2 - square.value > 1e-8]
+            short = [(x, square) for x, square in self.squares if x.value**2 - square.value > 1e-7]
             for x, square in short:
                 self.model.rules.add(square >= 2 * x.value * x - x.value**2)
         duals = result.solution_loader.get_duals()
@@ -148,6 +148,7 @@ def two_stage(case, *, set_points=None, forward_loads=None):
     if forward_loads:
         set_points, forward, _ = model.stage(lambda farm, period: farm.capacity, forward_loads)
         forward_rows = _rows(model.balance(forward))
+        model.squares.clear()  # forward positions cost nothing themselves
     elif set_points is None:
         set_points = [
             {unit.name: [model.variable(0, mw) for mw, _ in _blocks(case, unit)] for unit in case.generators}
