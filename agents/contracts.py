@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from agents.behaviour import Behaviour
 from market import Outcome, Schedule
+from market.options import Book
 from scenarios.arrays import Floats, Indices
 
 if TYPE_CHECKING:
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
 
 
 class ContractMarket(Protocol):
+    """It may also have the certificate's hooks: `evidence()`, `settled()` and `state()`."""
+
+    book: Book  # the contracts in force, until the next round's trade replaces them
+
     def trade(self, schedule: Schedule) -> None: ...
 
     def cash_flow(self, name: str, outcome: Outcome, periods: Indices | None = None) -> Floats:

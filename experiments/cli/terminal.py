@@ -27,6 +27,8 @@ _FIGURES = {
     "expected_shed_mwh": "Expected load shed (MWh)",
     "expected_spilled_mwh": "Expected spillage (MWh)",
     "lost_opportunity_cost": "Lost opportunity cost ($)",
+    "maker_expected_surplus": "Market maker's expected surplus ($)",
+    "maker_least_surplus": "Market maker's least surplus ($)",
     "nash_conv": "NashConv ($)",
 }
 
@@ -70,6 +72,8 @@ def show(result: "Result", out: Path | None) -> None:
     figures = [(label, summary[key]) for key, label in _FIGURES.items() if summary.get(key) is not None]
     print_table(("", ""), [*figures, *_mean_prices(result)])
     _print_participants(result)
+    if "options" in result.tables:
+        _print_contracts(result)
     for note in summary["notes"]:
         console.print(plain(f"Note: {note}"), style="dim")
     if summary["audit"]["passed"]:
@@ -100,6 +104,19 @@ def _mean_prices(result: "Result") -> list[tuple[str, float]]:
     prices = result.prices[result.prices["product"] == "energy"].dropna(subset="price")
     means = _expected(result, prices, "price", "stage")
     return [(f"Mean {str(stage).replace('_', '-')} price ($/MWh)", price) for stage, price in means.items()]
+
+
+def _print_contracts(result: "Result") -> None:
+    headings = ("Holder", "Side", "Premium", "Strike", "MW", "Gain ($)", "Variance change")
+    print_table(headings, list(result.options.iloc[:, : len(headings)].itertuples(index=False)))
+    hedged = result.hedging[result.hedging["measure"] == result.summary["hedge"]]
+    statistics = {"variance": "Variance ($²)", "cvar": "CVaR 5% ($)", "loss_chance": "Chance of loss"}
+    rows = [
+        (name, when, *(row[f"{key}_{when}"] for key in statistics))
+        for _, row in hedged.iterrows()
+        for name, when in ((row["participant"], "before"), ("", "after"))
+    ]
+    print_table((f"{result.summary['hedge'].capitalize()} of", "", *statistics.values()), rows)
 
 
 def _print_participants(result: "Result") -> None:

@@ -1,0 +1,15 @@
+"""How calls and futures come to be traded. A mechanism is a study's `options`, and opens a contract market."""
+
+from agents.options.trading import Terms
+from market.registry import Registry
+
+MECHANISMS: Registry[Terms] = Registry(
+    "mechanism",
+    {
+        "bilateral": "agents.options.bilateral:Bilateral",
+        "market_maker": "agents.options.maker:MarketMaking",
+        "future": "agents.options.futures:Futures",
+    },
+)
+
+__all__ = ["MECHANISMS"]

@@ -1,0 +1,138 @@
+"""How a seller revises its quote from round to round."""
+
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from agents.options.stackelberg import Game, Quote, Side
+from agents.options.zoom import peak
+from scenarios.arrays import Floats
+
+EXPLORATION = 400  # rounds, at most, before a learning seller settles on the best quote it has tried
+
+
+class Informed:
+    """Knows how the buyer would answer any quote, and moves only if it can do better, or can trade as well."""
+
+    settled = True
+
+    def __init__(self, opening: Quote) -> None:
+        self._quote = opening
+
+    def observe(self, quote: Quote, volume: float) -> None:
+        self._quote = quote
+
+    def revise(self, game: Game) -> Quote:
+        if is_best(game, self._quote, game.answer(self._quote)):
+            return self._quote
+        return game.best_quote(self._quote.strike)
+
+
+def is_best(game: Game, quote: Quote, volume: float) -> bool:
+    """No quote gains the seller more, and this one trades if any as good does."""
+    trades = volume > 0 and bool(
+        game.buyer.payouts(quote.strike).any() or game.seller.payouts(quote.strike).any()
+    )
+    as_good = game.seller.gain(quote, volume) >= game.sellers_best - game.tolerance
+    return as_good and (trades or not game.best_strikes.size)
+
+
+class Learning:
+    """Knows nothing of the buyer but the volumes it has asked for, and that a higher premium sells no more.
+
+    It tries a few strikes, then closer and closer ones around the best. At each it narrows down the premium,
+    and gives up as soon as no answer consistent with those it has had could beat its best quote. It then keeps
+    that quote for as long as the answer stays the same.
+    """
+
+    _side: Side
+
+    def __init__(self, opening: Quote) -> None:
+        self._answers: dict[Quote, float] = {}
+        self._trials = self._explore(opening.strike)
+        self.settled = False
+
+    def observe(self, quote: Quote, volume: float) -> None:
+        if self.settled and not np.isclose(volume, self._answers[quote], rtol=1e-6):
+            self._answers, self._trials, self.settled = {}, self._explore(quote.strike), False
+        if not self._answers:
+            self._best = quote
+        self._answers[quote] = volume
+
+    def revise(self, game: Game) -> Quote:
+        self._side, self._max_volume = game.seller, game.max_volume
+        self._top_price = max(float(self._side.prices.max()), 0.0)
+        self._nothing = max(1e-9 * self._top_price * self._side.hours * self._max_volume, 1e-7)  # $
+        self._keep_best(next(reversed(self._answers)))
+        trial = next(self._trials, None)
+        self.settled = trial is None
+        return trial or self._best
+
+    def _gain(self, quote: Quote) -> float:
+        return self._side.gain(quote, self._answers[quote])
+
+    def _keep_best(self, quote: Quote) -> None:
+        """Of two quotes that gain the same, one that trades is the better."""
+        new, old = (
+            self._gain(each) + self._nothing * (self._answers[each] > 0 and each.strike < self._top_price)
+            for each in (quote, self._best)
+        )
+        if new > old + self._nothing / 10:
+            self._best = quote
+
+    def _explore(self, first: float) -> Iterator[Quote]:
+        return islice(chain.from_iterable(map(self._premiums, self._strikes(first))), EXPLORATION)
+
+    def _strikes(self, first: float) -> Iterator[float]:
+        prices = np.unique(self._side.prices.round(6).clip(0))
+        kinks = np.quantile(prices, [0.25, 0.5, 0.75], method="nearest")
+        strikes = {0.0, *kinks.tolist(), *np.linspace(0, self._top_price, 5).tolist()} - {self._top_price}
+        yield from dict.fromkeys([min(first, self._top_price), *sorted(strikes)])
+        for _ in range(12):
+            best, tried = self._best.strike, {quote.strike for quote in self._answers} | {self._top_price}
+            below = max((strike for strike in tried if strike < best), default=best)
+            above = min((strike for strike in tried if strike > best), default=best)
+            yield from ((best + other) / 2 for other in (below, above) if other != best)
+
+    def _premiums(self, strike: float) -> Iterator[Quote]:
+        """By turns: the middle of the most promising gap, and the best premium if demand is linear across gaps."""
+        if (quote := self._side.break_even(strike, self._max_volume)) not in self._answers:
+            yield quote
+        payouts, shares = self._side.payouts(strike), np.linspace(0.0, 1.0, 17)
+        for turn in range(60):
+            premiums, volumes = self._demand_curve(strike)
+            between = volumes[:-1, None] + np.diff(volumes)[:, None] * shares  # gap × point
+            hopes = self._side.gains(payouts, premiums[1:, None], between).max(axis=1)
+            gap = hopes.argmax()
+            if hopes[gap] <= self._gain(self._best) + self._nothing:
+                return
+            quote, expected = Quote(float(premiums[gap : gap + 2].mean()), strike), None
+            if turn % 2 and (guess := self._interpolated(strike, premiums, volumes)):
+                quote, expected = guess
+            if quote in self._answers:
+                return
+            yield quote
+            if expected is not None and np.isclose(self._answers[quote], expected, rtol=1e-6):
+                return
+
+    def _demand_curve(self, strike: float) -> tuple[Floats, Floats]:
+        """The answers at one strike by rising premium, between all that is on offer for free and none at a price."""
+        seen = {quote.premium: mw for quote, mw in self._answers.items() if quote.strike == strike}
+        prohibitive = 2 * max([self._top_price - strike, *(premium for premium in seen if seen[premium])])
+        premiums, volumes = np.array(sorted(({0.0: self._max_volume, prohibitive: 0.0} | seen).items())).T
+        return (premiums, volumes) if len(premiums) > 1 else (premiums.repeat(2), volumes.repeat(2))
+
+    def _interpolated(self, strike: float, premiums: Floats, volumes: Floats) -> tuple[Quote, float] | None:
+        """The best quote and its volume, if it lies where answers have been neither all nor nothing."""
+        partial = (volumes > 0) & (volumes < self._max_volume)
+        if partial.sum() < 2:
+            return None
+        line, payouts = (premiums[partial], volumes[partial]), self._side.payouts(strike)
+        best, _ = peak(
+            lambda tried: self._side.gains(payouts, tried, np.interp(tried, *line)), line[0][:1], line[0][-1:]
+        )
+        premium = float(best[0])
+        if np.isclose(premium, premiums, rtol=1e-9, atol=0).any():
+            return None
+        return Quote(premium, strike), float(np.interp(premium, *line))

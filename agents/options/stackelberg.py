@@ -1,0 +1,199 @@
+"""One seller quotes a premium and a strike, and one buyer answers with a volume (Bose's slides).
+
+The buyer takes MW until one more is worth less to it than the premium. So at each strike the most that the
+seller can charge for a volume is the buyer's marginal value there, and its best quote is found over strikes and
+volumes. An indifferent buyer takes what suits the seller and, if the seller is indifferent too, the most it can.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from agents.options.exposure import Exposure
+from agents.options.zoom import last_true, peak
+from market.options.contracts import intrinsic_value
+from scenarios.arrays import Flags, Floats
+
+_VALUES_HELD = 30_000  # scenarios × strikes searched at once
+
+
+@dataclass(frozen=True)
+class Quote:
+    premium: float  # $/MWh
+    strike: float
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A call as one party sees it."""
+
+    exposure: Exposure
+    prices: Floats  # believed scenario × period, at the call's bus
+    period_hours: float
+    sign: int  # +1 for the buyer, −1 for the seller
+
+    @property
+    def hours(self) -> float:
+        return float(self.prices.shape[1] * self.period_hours)
+
+    def payouts(self, strikes: Floats | float) -> Floats:
+        """Scenario × strike × 1: $ a round for each MW."""
+        by_period = intrinsic_value(self.prices, np.atleast_1d(strikes))
+        return np.asarray(by_period.sum(axis=1)[..., None] * self.period_hours)
+
+    def gains(self, payouts: Floats, premiums: Floats | float, volumes: Floats | float) -> Floats:
+        """Strike × point, as are the premiums and the volumes."""
+        return self.exposure.gain(self.sign * volumes * (payouts - premiums * self.hours))
+
+    def gain(self, quote: Quote, volume: float) -> float:
+        return float(self.gains(self.payouts(quote.strike), quote.premium, volume).item())
+
+    def marginal_value(self, payouts: Floats, volumes: Floats) -> Floats:
+        """Strike × point, $/MWh: what the last MW is worth to a buyer."""
+        return self.exposure.slope(volumes * payouts, payouts) / self.hours
+
+    def break_even(self, strike: float, volume: float) -> Quote:
+        """The least premium at which a seller would sell this volume."""
+        loss = -self.gain(Quote(0.0, strike), volume)
+        return Quote(max(loss / (volume * self.hours), 0.0) if volume else 0.0, strike)
+
+    @property
+    def at_the_money(self) -> float:
+        """The strike at the price it expects."""
+        return max(float(self.exposure.probabilities @ self.prices.mean(axis=1)), 0.0)
+
+    def same_as(self, other: "Side") -> bool:
+        return self.exposure.same_as(other.exposure) and np.array_equal(self.prices, other.prices)
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    """The seller's best at each of some strikes."""
+
+    strikes: Floats
+    premiums: Floats
+    volumes: Floats
+    gains: Floats
+
+    def __add__(self, other: "Plans") -> "Plans":
+        return Plans(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    seller: Side
+    buyer: Side
+    max_volume: float
+
+    @cached_property
+    def tolerance(self) -> float:
+        """$ that count as nothing."""
+        return max(100 * self._noise * self.max_volume * self.buyer.hours, 1e-6)
+
+    def answer(self, quote: Quote) -> float:
+        """The MW that the buyer asks for."""
+        most = self._demand(quote.premium - self._noise, quote.strike)
+        least = self._demand(quote.premium + self._noise, quote.strike)
+        if most - least > 1e-6 * self.max_volume:
+            payouts = self.seller.payouts(quote.strike)
+            volumes, _ = self._sellers_pick(
+                lambda mw: self.seller.gains(payouts, quote.premium, mw), np.array([least]), np.array([most])
+            )
+            return float(volumes[0])
+        return most if most > 1e-6 * self.max_volume else 0.0
+
+    def buyers_best(self, quote: Quote) -> float:
+        """$, found from values where `answer` reads slopes."""
+        payouts, none = self.buyer.payouts(quote.strike), np.zeros(1)
+        return float(
+            peak(lambda mw: self.buyer.gains(payouts, quote.premium, mw), none, none + self.max_volume)[1][0]
+        )
+
+    @property
+    def sellers_best(self) -> float:
+        """$."""
+        return float(self._survey.gains.max())
+
+    @property
+    def best_strikes(self) -> Floats:
+        """Those of the strikes searched at which the seller trades, and could do no better."""
+        return self._survey.strikes[self._are_best(self._survey)]
+
+    def best_quote(self, strike: float) -> Quote:
+        """Of the seller's best quotes, the one whose strike is nearest to this."""
+        if strike >= self._top_strike:
+            strike = min(self.seller.at_the_money, self._top_strike)
+        plans = self._plan(np.array([strike])) + self._survey
+        if not (best := np.flatnonzero(self._are_best(plans))).size:
+            return self.seller.break_even(strike, self.max_volume)
+        nearest = best[np.abs(plans.strikes[best] - strike).argmin()]
+        return Quote(float(plans.premiums[nearest]), float(plans.strikes[nearest]))
+
+    def same_as(self, other: "Game") -> bool:
+        return self.seller.same_as(other.seller) and self.buyer.same_as(other.buyer)
+
+    @cached_property
+    def _top_strike(self) -> float:
+        """Above this a call never pays."""
+        return float(max(self.seller.prices.max(), self.buyer.prices.max(), 0.0))
+
+    @cached_property
+    def _noise(self) -> float:
+        """$/MWh."""
+        return self.buyer.exposure.precision * max(self._top_strike, 1.0)
+
+    def _demand(self, premium: float, strike: float) -> float:
+        payouts = self.buyer.payouts(strike)
+        return last_true(lambda mw: self.buyer.marginal_value(payouts, mw) >= premium, self.max_volume)
+
+    def _sellers_pick(
+        self, gain: Callable[[Floats], Floats], low: Floats, high: Floats
+    ) -> tuple[Floats, Floats]:
+        """Its best volumes and their gains: the most if that is as good as any, none if a gain is only rounding."""
+        volumes, gains = peak(gain, low, high)
+        at_most = gain(high[:, None])[:, 0]
+        indifferent = at_most >= gains - self.tolerance / 1000
+        idle = ~indifferent & (low == 0) & (gains <= self.tolerance / 10)
+        return np.select([indifferent, idle], [high, 0.0], volumes), np.select(
+            [indifferent, idle], [at_most, 0.0], gains
+        )
+
+    def _plan(self, strikes: Floats) -> Plans:
+        scenarios = max(len(self.seller.prices), len(self.buyer.prices))
+        if len(strikes) > 1 and len(strikes) * scenarios > _VALUES_HELD:
+            return self._plan(strikes[::2]) + self._plan(strikes[1::2])
+        received, paid = self.buyer.payouts(strikes), self.seller.payouts(strikes)
+
+        def gain(volumes: Floats) -> Floats:
+            premiums = self.buyer.marginal_value(received, volumes)
+            gains = self.seller.gains(paid, premiums, volumes)
+            return np.where((premiums >= 0) | (volumes == 0), gains, -np.inf)
+
+        none = np.zeros(len(strikes))
+        volumes, gains = self._sellers_pick(gain, none, none + self.max_volume)
+        return Plans(strikes, self.buyer.marginal_value(received, volumes[:, None])[:, 0], volumes, gains)
+
+    @cached_property
+    def _survey(self) -> Plans:
+        """Even strikes, those at which payouts have a kink, and ever finer ones around the best."""
+        prices = np.unique(
+            np.concatenate([self.seller.prices, self.buyer.prices], axis=None).round(6).clip(0)
+        )
+        kinks = np.quantile(prices, np.linspace(0, 1, 64), method="nearest")
+        plans = self._plan(np.union1d(kinks, np.linspace(0, self._top_strike, 33)))
+        for _ in range(14):
+            best = plans.strikes[plans.gains.argmax()]
+            strikes = np.unique(plans.strikes)
+            place = np.searchsorted(strikes, best)
+            near = strikes[max(place - 1, 0) : place + 2]
+            if np.ptp(plans.gains[np.isin(plans.strikes, near)]) <= self.tolerance / 10:
+                break
+            plans += self._plan(np.linspace(near[:-1], near[1:], 5)[1:-1].ravel())
+        return plans
+
+    def _are_best(self, plans: Plans) -> Flags:
+        pays = (plans.strikes < self._top_strike * 0.999) | (plans.gains > self.tolerance)
+        best: Flags = pays & (plans.volumes > 0) & (plans.gains >= plans.gains.max() - self.tolerance / 2)
+        return best
