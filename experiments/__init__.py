@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from experiments.clearing import clear
+    from experiments.comparison import compare
     from experiments.results import Result, load_results
     from experiments.running import run
     from experiments.study import Study, load_study
 
-__all__ = ["Result", "Study", "clear", "load_results", "load_study", "run"]
+__all__ = ["Result", "Study", "clear", "compare", "load_results", "load_study", "run"]
 
 # Imported on first use, so that the command line starts without NumPy, pandas or Mesa.
 _HOMES = {
     "Result": "results",
     "Study": "study",
     "clear": "clearing",
+    "compare": "comparison",
     "load_results": "results",
     "load_study": "study",
     "run": "running",

@@ -5,6 +5,7 @@ import sys
 import typer
 
 from experiments.cli.clear import clear
+from experiments.cli.compare import compare
 from experiments.cli.examples import examples
 from experiments.cli.run import run
 
@@ -16,6 +17,7 @@ app = typer.Typer(
 )
 for command in (
     clear,
+    compare,
     run,
     examples,
 ):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -74,6 +74,11 @@ def show(result: "Result", out: Path | None) -> None:
     _print_participants(result)
     if "options" in result.tables:
         _print_contracts(result)
+    show_verdict(summary, out)
+
+
+def show_verdict(summary: dict[str, Any], out: Path | None) -> None:
+    """The notes, the audit, convergence, and where the files are."""
     for note in summary["notes"]:
         console.print(plain(f"Note: {note}"), style="dim")
     if summary["audit"]["passed"]:

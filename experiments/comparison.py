@@ -1,0 +1,154 @@
+"""Market designs side by side on one case, with truthful offers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import market
+from experiments.clearing import summarise
+from experiments.results import FORMAT, Result
+from experiments.user_code import with_user_code
+from market import DESIGNS, Design, MarketError, Outcome
+from scenarios import Case, InputError, Problem, load_case
+from scenarios.arrays import Floats
+
+DEFAULT_DESIGNS = ("conventional", "stochastic", "contingent", "improved")
+NEGLIGIBLE = 1e-4  # $: a loss this small is a solver's rounding
+
+
+def compare(
+    case: Case | str | Path,
+    designs: Sequence[object] | Mapping[str, object] = DEFAULT_DESIGNS,
+    *,
+    in_sample: bool = False,
+    out: str | Path | None = None,
+) -> Result:
+    """The tables `designs` and `participants`.
+
+    Each design is as for `clear`; a mapping gives them labels. It schedules on the case's scenarios, and is
+    judged on the full sample if those are a reduction, unless `in_sample` is set.
+    """
+    labelled = _labelled(designs)
+    case = case if isinstance(case, Case) else load_case(case)
+    sample = None if in_sample else case.sample
+    rows, participants, summaries = [], [], {}
+    for label, design in labelled.items():
+        try:
+            planned = market.clear(case, design)
+            judged = design.real_time(planned.schedule, sample) if sample else planned
+        except MarketError as error:
+            raise type(error)(f"Under {label}: {error}") from error
+        rows.append(
+            {"design": label, **_costs(judged), "in_sample_cost": planned.expected_cost, **_risks(judged)}
+        )
+        participants.append(_participants(judged, label))
+        summaries[label] = summarise(judged, design, list(market.audit(judged).findings))
+    summary = {
+        "format": FORMAT,
+        "case": case.name,
+        "scheduled_on": len(case.scenarios),
+        "judged_on": len(sample or case.scenarios),
+        **_joined(summaries, case),
+    }
+    tables = {"designs": pd.DataFrame(rows), "participants": pd.concat(participants, ignore_index=True)}
+    result = Result(summary, tables)
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _labelled(designs: Sequence[object] | Mapping[str, object]) -> dict[str, Design]:
+    if isinstance(designs, Mapping):
+        labelled = {label: DESIGNS.create(with_user_code(spec, Path())) for label, spec in designs.items()}
+    else:
+        specs = [designs] if isinstance(designs, str) else designs
+        built = [DESIGNS.create(with_user_code(spec, Path())) for spec in specs]
+        labelled = {DESIGNS.name_of(design): design for design in built}
+        if len(labelled) < len(built):
+            fix = "Name each once; in Python, a mapping of labels to designs may repeat one."
+            raise InputError(Problem("a design is named twice", fix))
+    if not labelled:
+        raise InputError(
+            Problem("there is no design to compare", f"Name some of: {', '.join(DESIGNS.names)}.")
+        )
+    return labelled
+
+
+def _costs(outcome: Outcome) -> dict[str, float]:
+    """Forward cost is what the schedule would cost if nobody moved from it. Balancing is what moving adds."""
+    fleet, schedule, expect = outcome.fleet, outcome.schedule, outcome.scenarios.expect
+    as_scheduled = replace(
+        outcome,
+        output=np.broadcast_to(schedule.set_points, outcome.output.shape),
+        premium=np.zeros_like(outcome.premium),
+    )
+    has_set_point = fleet.is_generator if schedule.prices is None else ~fleet.is_load
+    forward = float(expect(as_scheduled.offered_cost)[:, has_set_point].sum())
+    lost_load = float(expect(outcome.offered_cost)[:, fleet.is_load].sum())
+    costs = {
+        "expected_cost": outcome.expected_cost,
+        "forward_cost": forward,
+        "balancing_cost": outcome.expected_cost - forward - lost_load,
+        "lost_load_cost": lost_load,
+        "shed_mwh": expect(outcome.shed).sum() * fleet.period_hours,
+        "spilled_mwh": expect(outcome.spilled).sum() * fleet.period_hours,
+    }
+    return {name: round(float(value), 9) + 0.0 for name, value in costs.items()}
+
+
+def _risks(outcome: Outcome) -> dict[str, object]:
+    scenarios, surplus = outcome.scenarios, outcome.merchandising_surplus.round(6) + 0.0
+    bill = outcome.payment[..., outcome.fleet.is_load].sum(axis=(1, 2))
+    possible = np.flatnonzero(scenarios.probabilities)
+    worst, scenario = min((surplus[row], scenarios.names[row]) for row in possible)
+    return {
+        "load_payment_variance": float(_variance(bill, scenarios.probabilities)),
+        "operator_worst_surplus": float(worst),
+        "operator_worst_scenario": scenario,
+    }
+
+
+def _participants(outcome: Outcome, label: str) -> pd.DataFrame:
+    fleet, probabilities, surplus = (
+        outcome.fleet,
+        outcome.scenarios.probabilities,
+        outcome.merchandising_surplus,
+    )
+    payment = np.column_stack([outcome.payment.sum(axis=1), surplus])
+    profit = np.column_stack([outcome.profit.sum(axis=1), surplus])
+    loses = profit < -NEGLIGIBLE
+    chance = probabilities @ loses
+    figures = {
+        "expected_profit": probabilities @ profit,
+        "loss_probability": chance,
+        "mean_loss": probabilities @ (-profit * loses) / np.where(chance > 0, chance, 1.0),
+        "expected_payment": probabilities @ payment,
+        "payment_variance": _variance(payment, probabilities),
+    }
+    kinds = np.select([fleet.is_generator, fleet.is_renewable], ["generator", "renewable"], "load")
+    names = {
+        "design": label,
+        "participant": [*fleet.names, "operator"],
+        "kind": [*kinds.tolist(), "operator"],
+    }
+    return pd.DataFrame(names | {name: values.round(9) + 0.0 for name, values in figures.items()})
+
+
+def _variance(by_scenario: Floats, probabilities: Floats) -> Floats:
+    return np.asarray(probabilities @ (by_scenario - probabilities @ by_scenario) ** 2)
+
+
+def _joined(summaries: Mapping[str, dict[str, Any]], case: Case) -> dict[str, Any]:
+    """Each design's own figures, and everyone's notes and audit findings under its label."""
+    notes, findings, designs = list(case.notes), [], {}
+    for label, summary in summaries.items():
+        notes += [f"{label}: {note}" for note in summary["notes"] if note not in case.notes]
+        findings += [f"{label}: {finding}" for finding in summary["audit"]["findings"]]
+        shared = ("format", "case", "notes", "audit", "versions")
+        designs[label] = {key: value for key, value in summary.items() if key not in shared}
+    audit = {"passed": not findings, "findings": findings}
+    return {"designs": designs, "audit": audit, "notes": notes, "versions": summary["versions"]}
