@@ -108,7 +108,7 @@ class _Bilevel:
         raise NoSolutionInTimeError
 
     def _broken_condition(self) -> tuple[Any, ...]:
-        pairs = ((self._model.slack[limit], self._model.dual[limit]) for limit in self._unenforced)
+        pairs = ((self._model.slack[limit], self._model.shadow_price[limit]) for limit in self._unenforced)
         return next((pair for pair in pairs if min(pair[0].value, pair[1].value or 0.0) > 1e-6), ())
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from market.conventional import Conventional
-from market.errors import InfeasibleMarketError
+from market.errors import MarketError
 from market.fleet import Fleet
 from market.limits import forward_range
 from market.offers import Offers
@@ -63,10 +63,10 @@ class CapProblem:
         return replace(self.offers, quantity=quantity)
 
     def cost(self, caps: Floats) -> Floats:
-        """Expected $ by period, as the market really clears; infinite if it cannot."""
+        """Expected $ by period, as the market really clears; infinite if it does not."""
         try:
             return self._cost_of(Conventional().forward(self.capped(caps), self.belief))
-        except InfeasibleMarketError:
+        except MarketError:
             return np.full(len(caps), np.inf)
 
     @cached_property

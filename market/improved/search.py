@@ -14,6 +14,7 @@ from market.improved.problem import CapProblem
 from scenarios.arrays import Floats
 
 WORK = 2e7  # trials × scenarios × periods × pieces
+SLOW_WORK = 800  # trials × scenarios, where each scenario may need a solve of its own
 FEWEST_TRIALS, MOST_TRIALS = 60, 2000
 FEW = 6  # farms, or periods tied by ramps, that are worth moving in pairs or one at a time
 
@@ -23,7 +24,7 @@ class CapSearch:
 
     def __init__(self, problem: CapProblem, deadline: float) -> None:
         self._problem, self._deadline = problem, deadline
-        self._trials = int(np.clip(WORK / problem.size, FEWEST_TRIALS, MOST_TRIALS))
+        self._trials = _affordable_trials(problem)
         self.caps, self._costs = problem.forecast, problem.cost(problem.forecast)
         self.timed_out = False
 
@@ -111,3 +112,10 @@ class CapSearch:
         yield from moves
         if len(problem.fleet.ramped) and 1 < len(highest) <= FEW:
             yield from (move * period[:, None] for period in np.eye(len(highest)) for move in moves)
+
+
+def _affordable_trials(problem: CapProblem) -> int:
+    fleet, trials = problem.fleet, WORK / problem.size
+    if len(fleet.ramped) or (fleet.pieces.slope.any() and fleet.network.lines):
+        trials = min(trials, SLOW_WORK / len(problem.belief))
+    return int(np.clip(trials, FEWEST_TRIALS, MOST_TRIALS))
