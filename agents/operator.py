@@ -29,9 +29,13 @@ class Clearing:
         self._last: tuple[Offers, ScenarioSet, Schedule] | None = None
         self._played: tuple[Schedule, Outcome] | None = None
 
-    def forward(self, operator: "Operator", offers: Offers) -> Schedule:
+    def forward(self, operator: "Operator", offers: Offers, design: Design | None = None) -> Schedule:
         if not (self._last and self._last[1] is operator.believed and _same(self._last[0], offers)):
-            self._last = offers, operator.believed, operator.design.forward(offers, operator.believed)
+            self._last = (
+                offers,
+                operator.believed,
+                (design or operator.design).forward(offers, operator.believed),
+            )
         return self._last[2]
 
     def real_time(self, operator: "Operator", schedule: Schedule, scenarios: ScenarioSet) -> Outcome:
@@ -40,7 +44,15 @@ class Clearing:
         return self._played[1]
 
 
-OPERATOR_RULES: Registry[OperatorRule] = Registry("operator's rule", {"clearing": "agents.operator:Clearing"})
+OPERATOR_RULES: Registry[OperatorRule] = Registry(
+    "operator's rule",
+    {
+        "clearing": "agents.operator:Clearing",
+        "committing": "agents.commitment.operator:Committing",
+        "conservative_bias": "agents.commitment.bias:ConservativeBias",
+        "learned_bias": "agents.commitment.bias:LearnedBias",
+    },
+)
 
 
 class Operator(Believer):

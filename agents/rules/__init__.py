@@ -1,9 +1,13 @@
 """A rule turns what an agent believes and has seen into its next offer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from market.registry import Registry
+import numpy as np
+from pydantic.dataclasses import dataclass as checked_dataclass
+
+from market.registry import STRICT, Registry
 from scenarios.arrays import Floats
 
 if TYPE_CHECKING:
@@ -23,7 +27,11 @@ class Rule(Protocol):
     """A rule may also have:
 
     - `observe(agent, played)`, called with each finished `Round`;
+    - `decides`, the parts of its offer that the certificate should search, as for `best_response`;
     - `regret(agent) -> Regret`, if the certificate's own search does not cover its decisions;
+    - `evidence(agent) -> Evidence`, for any further condition of an equilibrium;
+    - `settled(agent) -> bool`, a cheap test of whether a round is worth certifying;
+    - `state(agent)`, an array of whatever else describes its play, so that a cycle can be told from chance;
     - `operator_rule`, the name of the operator's rule that it needs.
     """
 
@@ -37,4 +45,29 @@ class Truthful:
         return Offer(agent.expected_quantity)
 
 
-RULES: Registry[Rule] = Registry("rule", {"truthful": "agents.rules:Truthful"})
+@checked_dataclass(frozen=True, config=STRICT)
+class Fixed:
+    """The same offer in every round: a number, or one for each period. The quantity is truthful if not given."""
+
+    quantity: float | Sequence[float] | None = None
+    markup: float | Sequence[float] = 0.0
+    withheld: float | Sequence[float] = 0.0
+
+    def offer(self, agent: "Participant") -> Offer:
+        quantity = agent.expected_quantity if self.quantity is None else np.array(self.quantity)
+        return Offer(quantity, np.array(self.markup), np.array(self.withheld))
+
+
+RULES: Registry[Rule] = Registry(
+    "rule",
+    {
+        "truthful": "agents.rules:Truthful",
+        "fixed": "agents.rules:Fixed",
+        "best_response": "agents.rules.best_response:BestResponse",
+        "fictitious_play": "agents.rules.best_response:FictitiousPlay",
+        "roth_erev": "agents.rules.learning:RothErev",
+        "bandit": "agents.rules.learning:Bandit",
+        "self_commit": "agents.commitment.units:SelfCommit",
+        "price_taking_self_commit": "agents.commitment.units:PriceTakingSelfCommit",
+    },
+)

@@ -132,7 +132,9 @@ class Search:
             except InfeasibleMarketError:
                 if not overloaded:
                     raise
-            if self._close_enough() or not overloaded:
+            # Lines that it lacked are no reason to solve again if keeping to them costs next to nothing.
+            solved = self.best and relative_gap(self.best.cost, result.bound / len(self.scenarios)) <= gap
+            if solved or self._close_enough() or not overloaded:
                 return
 
     def _consider(self, on: Floats) -> None:

@@ -90,19 +90,21 @@ class UnitCommitment:
             reserve=dispatch.headroom * share[..., None],
             reserve_prices=reserve_prices,
             production_cost=dispatch.cost,
-            pricing=self._scheme_name,
+            pricing=PRICING.name_of(scheme),
             pays_make_whole=self.make_whole,
             pricing_notes=prices.notes,
         )
 
+    def biases(self, periods: int) -> Floats:
+        """The bias in each period."""
+        if np.size(self.bias) not in (1, periods):
+            fix = f"Give one figure, or {periods}: one for each period."
+            raise InputError(Problem(f"the bias has {np.size(self.bias)} figures", fix))
+        return np.zeros(periods) + self.bias
+
     @property
     def _scheme(self) -> Pricing:
         return PRICING.create(self.pricing)
-
-    @property
-    def _scheme_name(self) -> str:
-        kind = type(self._scheme)
-        return next((name for name in PRICING.names if PRICING.factory(name) is kind), kind.__name__)
 
     def _search(self, outlook: Outlook, figures: dict[str, object], notes: list[str]) -> Plan:
         offers, freedom = outlook.offers, Freedom.offered(outlook.offers)
@@ -116,7 +118,9 @@ class UnitCommitment:
         timed_out = search.timed_out and reached > gap
         figures.update(gap=reached, timed_out=timed_out, gap_limit=gap, time_limit=self.time_limit)
         if self.commitment == "deterministic":
-            figures["bias"] = np.asarray(self.bias).tolist()
+            figures["bias"] = float(np.mean(self.bias))
+            if np.size(self.bias) > 1:
+                figures["bias_by_period"] = self.biases(offers.periods).tolist()
         if timed_out:
             notes.append(
                 f"The commitment stopped at its time limit of {self.time_limit:g} s with a gap of {reached:.3%}, "
@@ -130,10 +134,7 @@ class UnitCommitment:
 
     def _bias_by_bus(self, fleet: Fleet, scenarios: ScenarioSet) -> Floats:
         """Period × bus: the bias, spread in proportion to demand."""
-        bias = np.atleast_1d(self.bias)
-        if len(bias) not in (1, scenarios.periods):
-            fix = f"Give one figure, or {scenarios.periods}: one for each period."
-            raise InputError(Problem(f"the bias has {len(bias)} figures", fix))
+        bias = self.biases(scenarios.periods)
         demand = scenarios.expect(fleet.available(scenarios)) * fleet.is_load
         weights = fleet.by_bus(np.where(demand.any(axis=-1, keepdims=True), demand, 1.0))
         return np.asarray(bias[:, None] * weights / weights.sum(axis=-1, keepdims=True))

@@ -1,0 +1,112 @@
+"""Generators that decide whether to follow the operator's commitment or to commit themselves.
+
+A unit values each schedule open to it by its payoff, contracts included, under its own belief and risk attitude.
+Over a few periods it tries every schedule. Over more it tries the operator's, the price-taker's best, the least
+and the most it may run, and its present one with a period changed.
+"""
+
+from itertools import product
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from agents.certificate import Regret
+from agents.commitment.operator import Choice, Committing, changed
+from agents.risk import Neutral
+from agents.rules import Offer, Truthful
+from market import InfeasibleMarketError
+from market.commitment import CommitmentOutcome
+from scenarios import InputError, Problem
+
+if TYPE_CHECKING:
+    from agents.participants import Participant
+
+EVERY_SCHEDULE = 6  # periods
+INDIFFERENT = 1e-6  # $: it keeps its choice unless another gains more
+
+
+class SelfCommit(Truthful):
+    """Foresees its effect: it asks the market what prices each of its schedules would bring."""
+
+    operator_rule: ClassVar[str] = "committing"
+    takes_prices: ClassVar[bool] = False
+
+    def offer(self, agent: "Participant") -> Offer:
+        if not getattr(agent.model.fleet.case.participants[agent.index], "committable", False):
+            fix = "Select only committable generators."
+            raise InputError(Problem(f"{agent.name} is not committable, so it cannot commit itself", fix))
+        _operator(agent)
+        return super().offer(agent)
+
+    def decide(self, agent: "Participant") -> Choice:
+        gain, choice = self._best(agent)
+        return choice if gain > INDIFFERENT else _present(agent)
+
+    def regret(self, agent: "Participant") -> Regret:
+        linear = self.takes_prices and isinstance(agent.risk, Neutral) and agent.model.contracts is None
+        exact = linear or agent.believed.periods <= EVERY_SCHEDULE
+        return Regret(self._best(agent)[0], "exact" if exact else "grid", INDIFFERENT)
+
+    def settled(self, agent: "Participant") -> bool:
+        return self._best(agent)[0] <= INDIFFERENT
+
+    def _imagine(self, agent: "Participant", choice: Choice) -> CommitmentOutcome:
+        market = _operator(agent)
+        return market.what_if(changed(market.choices, agent.name, choice), agent.believed)
+
+    def _value(self, agent: "Participant", choice: Choice) -> float:
+        try:
+            outcome = self._imagine(agent, choice)
+        except InfeasibleMarketError:
+            return -np.inf
+        firm = [other for other in agent.model.participants if agent.firm and other.firm == agent.firm] or [
+            agent
+        ]
+        return float(agent.value(sum(member.payoff(outcome).sum(axis=1) for member in firm)))
+
+    def _best(self, agent: "Participant") -> tuple[float, Choice]:
+        """The most it could gain, and how."""
+        values = {choice: self._value(agent, choice) for choice in _candidates(agent)}
+        best, present = max(values, key=values.__getitem__), values[_present(agent)]
+        return (values[best] - present if values[best] > present else 0.0), best
+
+
+class PriceTakingSelfCommit(SelfCommit):
+    """Takes as given the prices that the standing commitment would bring in each scenario it believes in."""
+
+    takes_prices = True
+
+    def _imagine(self, agent: "Participant", choice: Choice) -> CommitmentOutcome:
+        return _standing(agent).at_same_prices(agent.index, None if choice is None else np.array(choice))
+
+
+def _operator(agent: "Participant") -> Committing:
+    rule = agent.model.operator.rule
+    if not isinstance(rule, Committing):
+        fix = "Give the operator no rule, or one of: conservative_bias, learned_bias."
+        raise InputError(Problem("the operator's rule lets no unit commit itself", fix))
+    return rule
+
+
+def _present(agent: "Participant") -> Choice:
+    return dict(_operator(agent).choices).get(agent.name)
+
+
+def _standing(agent: "Participant") -> CommitmentOutcome:
+    return _operator(agent).what_if(_operator(agent).choices, agent.believed)
+
+
+def _candidates(agent: "Participant") -> list[Choice]:
+    """Following comes first, and so wins a tie."""
+    instruction, unit, periods = _operator(agent).instruction, agent.index, agent.believed.periods
+    asked = tuple((instruction.commitment.on[:, unit] > 0.5).tolist())
+    if periods <= EVERY_SCHEDULE:
+        schedules = np.array(list(product([False, True], repeat=periods)))
+    else:
+        best = _standing(agent).price_takers.best_commitment(unit, agent.believed.probabilities)[1]
+        least, most = (bound[:, unit] for bound in instruction.units.bounds(periods))
+        schedules = np.vstack(
+            [best, least, most, np.array(_present(agent) or asked) ^ np.eye(periods, dtype=bool)]
+        )
+    allowed = schedules[instruction.units.allows(unit, schedules)].tolist()
+    return list(dict.fromkeys([None, _present(agent), *(tuple(on) for on in allowed if tuple(on) != asked)]))
