@@ -8,11 +8,13 @@ from agents.nature import Outlook
 from agents.participants import Participant
 from agents.risk import RISKS, Risk
 from agents.rules import RULES, Offer, Rule
+from agents.updates import UPDATES
 
 __all__ = [
     "BELIEFS",
     "RISKS",
     "RULES",
+    "UPDATES",
     "Behaviour",
     "Belief",
     "Certificate",

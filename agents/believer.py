@@ -1,16 +1,20 @@
 """What every agent has: a name, a belief and a risk attitude."""
 
 from copy import deepcopy
+from functools import cached_property
+from hashlib import sha256
 from typing import TYPE_CHECKING, TypeVar
 
 import mesa
+import numpy as np
 
 from agents.behaviour import Behaviour
+from agents.belief_checks import checked
 from agents.beliefs import BELIEFS
 from agents.nature import Outlook
 from agents.risk import RISKS
 from market.registry import Registry
-from scenarios import ScenarioSet
+from scenarios import InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
 
 if TYPE_CHECKING:
@@ -25,6 +29,13 @@ def own_part(registry: Registry[Part], spec: object, default: str) -> Part:
     return deepcopy(part) if part is spec else part
 
 
+def require(part: object, method: str, noun: str) -> None:
+    if not callable(getattr(part, method, None)):
+        raise InputError(
+            Problem(f"the {noun} {type(part).__name__} has no method `{method}`", "Give it one.")
+        )
+
+
 class Believer(mesa.Agent):  # type: ignore[misc]
     model: "MarketModel"
     believed: ScenarioSet  # the scenarios it plans this round with
@@ -34,10 +45,22 @@ class Believer(mesa.Agent):  # type: ignore[misc]
         self.name = name
         self.belief = own_part(BELIEFS, behaviour.belief, "truth")
         self.risk = own_part(RISKS, behaviour.risk, "neutral")
+        require(self.belief, "scenarios", "belief")
+        require(self.risk, "value", "risk attitude")
         self.belief_learns = hasattr(self.belief, "observe")
 
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Its own random stream, which follows from the seed and its name alone."""
+        name = int.from_bytes(sha256(self.name.encode()).digest()[:16])
+        return np.random.default_rng(np.random.SeedSequence(self.model.study_seed, spawn_key=(1, name)))
+
     def believe(self, outlook: Outlook) -> None:
-        self.believed = self.belief.scenarios(outlook, self.name)
+        believed = self.belief.scenarios(outlook, self.name)
+        if believed is not outlook.case.scenarios and believed is not self.model.last_checked:
+            whose = f"the belief that {type(self.belief).__name__} gave {self.name}"
+            self.model.last_checked = checked(believed, outlook, whose)
+        self.believed = believed
 
     def value(self, payoffs: Floats) -> Floats:
         """The sure $ it would take for payoffs whose first axis is its believed scenarios."""

@@ -1,11 +1,22 @@
-"""The certificate: the most each agent could gain alone, under its own belief and risk attitude."""
+"""The certificate: the most each agent could gain alone, under its own belief and risk attitude.
+
+A regret found on a grid is the gain of an offer that the market really cleared, so the true regret is no smaller.
+A firm's regret is shared equally by its members who decide. NashConv is the sum of all regrets.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from agents.operator import Clearing
+from agents.players import KEYS, Key, Range, table_of
+from agents.what_if import ramps_tie
+
 if TYPE_CHECKING:
     from agents.model import MarketModel
+    from agents.participants import Participant
 
 
 @dataclass(frozen=True)
@@ -36,14 +47,21 @@ class Certificate:
         return sum(regret.amount for regret in self.regrets.values())
 
 
-def certify(model: "MarketModel", tolerance: float | None = None) -> Certificate:
-    regrets = {agent.name: Regret(0.0, "none") for agent in model.participants}
-    for agent in [*model.participants, model.operator]:
-        if hasattr(agent.rule, "regret"):
+def certify(model: "MarketModel", tolerance: float | None = None, *, truthful: bool = False) -> Certificate:
+    """Judge the last round. `tolerance` is in $ an agent. With `truthful`, truthful agents are asked too."""
+    agents, operator = model.participants, model.operator
+    # An operator who announces prices knows best what its participants could gain at them.
+    regrets = dict(operator.rule.regrets(operator)) if hasattr(operator.rule, "regrets") else {}
+    for agent in (*agents, operator):
+        if agent.name not in regrets and hasattr(agent.rule, "regret"):
             regrets[agent.name] = agent.rule.regret(agent)
+    searched = [agent for agent in agents if agent.name not in regrets and (truthful or not agent.truthful)]
+    found, search_notes = _search(model, searched)
+    regrets = {agent.name: Regret(0.0, "none") for agent in agents} | regrets | found
     for name, extra in (model.contracts.regrets() if model.contracts else {}).items():
-        own = regrets.get(name, Regret(0.0, ""))
-        regrets[name] = Regret(own.amount + extra.amount, extra.search, max(own.tolerance, extra.tolerance))
+        own = regrets.get(name, Regret(0.0, "none"))
+        search = own.search if own.search == "grid" else extra.search
+        regrets[name] = Regret(own.amount + extra.amount, search, max(own.tolerance, extra.tolerance))
     evidence: list[Evidence] = [report() for report in model.hooks("evidence")]
     within = all(
         regret.amount <= (regret.tolerance if tolerance is None else tolerance) for regret in regrets.values()
@@ -52,5 +70,50 @@ def certify(model: "MarketModel", tolerance: float | None = None) -> Certificate
         regrets,
         within and all(part.holds for part in evidence),
         {key: value for part in evidence for key, value in part.figures.items()},
-        tuple(dict.fromkeys(note for part in evidence for note in part.notes)),
+        tuple(dict.fromkeys([*search_notes, *(note for part in evidence for note in part.notes)])),
     )
+
+
+def _search(model: "MarketModel", agents: list["Participant"]) -> tuple[dict[str, Regret], list[str]]:
+    if not agents:
+        return {}, []
+    choices = {agent: _open_to(agent) for agent in agents}
+    players, regrets, notes = model.game.players(choices), {}, []
+    for player, best in zip(
+        players, model.game.responses(table_of(model.offers), players, True), strict=True
+    ):
+        share = len(player.deciders)
+        tolerance = 1e-6 + 1e-7 * abs(np.nan_to_num(best.value, neginf=0.0))
+        regret = Regret(float(best.gain) / share, "grid", tolerance / share)
+        regrets |= {agent.name: regret for agent in player.deciders}
+    if idle := [agent.name for agent in agents if not (choices[agent] or agent.truthful)]:
+        notes.append(
+            f"This design does not read the day-ahead quantity of {idle[0]}{' and others' * (len(idle) > 1)}, "
+            "which leaves nothing to choose. `decides: withheld` or `decides: markup` would."
+        )
+    if players and ramps_tie(model):
+        notes.append(
+            "Ramp limits tie periods together, and offers were searched one period at a time. Each regret is a "
+            "gain confirmed with the ramps in force; a plan over several periods might gain more."
+        )
+    if players and model.last.day:
+        notes.append(
+            "Each day of a history is a new game, played once against a guess at the others' offers, so regret "
+            "is to be expected. It is the last day's."
+        )
+    if players and type(model.operator.rule) is not Clearing:
+        notes.append("Offers were valued under the design alone, without the operator's own rule.")
+    return regrets, notes
+
+
+def _open_to(agent: "Participant") -> dict[Key, Range | None]:
+    """What its rule decides. A rule that does not say is also taken to decide whatever it has changed."""
+    choices, model = agent.choices(), agent.model
+    if not hasattr(agent.rule, "decides"):
+        for key in KEYS:
+            offered, true = (
+                getattr(each, key)[:, agent.index] for each in (model.offers, model.truthful_offers)
+            )
+            if (offered != true).any():
+                choices.setdefault(key, None)
+    return choices

@@ -1,6 +1,6 @@
 """The Mesa model: one step is one round of the market."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache, partial
@@ -10,11 +10,13 @@ import mesa
 import numpy as np
 
 from agents.behaviour import OPERATOR, Behaviour, assign
-from agents.believer import Believer
+from agents.believer import Believer, own_part
 from agents.contracts import ContractMarket, OpenContracts
+from agents.game import Game
 from agents.nature import Nature, RecordedNature
 from agents.operator import Operator
 from agents.participants import GeneratorAgent, LoadAgent, Participant, RenewableAgent
+from agents.updates import UPDATES
 from market import DESIGNS, Fleet, Offers, Outcome
 from scenarios import Case, History, InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
@@ -60,12 +62,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         history: History | None = None,
         start: date | None = None,
         contracts: OpenContracts | None = None,
+        update: object = "auto",
         seed: int = 0,
     ) -> None:
         super().__init__(rng=int(seed))
         weather = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
         self.nature = Nature(case, weather) if history is None else RecordedNature(case, history, start)
-        self.rounds_played = 0
+        self.study_seed, self.rounds_played = int(seed), 0
+        self.last_checked: ScenarioSet | None = None  # many agents share one belief
         self._hooks: dict[str, list[Callable[[], Any]]] = {}
         assigned = assign(behaviours, self.fleet.names)
         kinds = (
@@ -76,11 +80,13 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.participants: list[Participant] = [
             kind(self, row.name, assigned[row.name]) for kind, rows in kinds for row in rows
         ]
+        _form_firms(self.participants, assigned)
         self.operator = Operator(self, assigned[OPERATOR], DESIGNS.create(design), self._operator_rule())
         self.contracts: ContractMarket | None = contracts(self, assigned) if contracts else None
         self._believers: list[Believer] = list(self.agents)
         self._learners = [agent for agent in self._believers if agent.belief_learns]
-        self._strategists = [agent for agent in self.participants if not agent.truthful]
+        self.beliefs_learn = bool(self._learners)
+        self.game = Game(self, own_part(UPDATES, update, "auto"))
         self._observers = [
             agent for agent in (*self.participants, self.operator) if hasattr(agent.rule, "observe")
         ]
@@ -90,9 +96,14 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     def fleet(self) -> Fleet:
         return self.nature.outlook.fleet
 
+    @property
+    def settled(self) -> bool:
+        """Whether play has come to rest. That is no proof of an equilibrium, but a good time to seek one."""
+        return self.game.at_rest and all(test() for test in self.hooks("settled"))
+
     def step(self) -> None:
         self._open_round()
-        self.offers = self._collect_offers()
+        self.offers = self.game.next_offers()
         schedule = self.operator.clear_forward(self.offers)
         if self.contracts:
             self.contracts.trade(schedule)
@@ -125,16 +136,6 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 self.fleet, quantity, np.zeros_like(quantity), np.zeros_like(quantity)
             )
 
-    def _collect_offers(self) -> Offers:
-        if not self._strategists:
-            return self.truthful_offers
-        table = {key: getattr(self.truthful_offers, key).copy() for key in ("quantity", "markup", "withheld")}
-        for agent in self._strategists:
-            offer = agent.rule.offer(agent)
-            for key, column in table.items():
-                column[:, agent.index] = getattr(offer, key)
-        return Offers(self.fleet, **table)
-
     def _settle(self, outcome: Outcome, drawn: int) -> None:
         paid = np.zeros(outcome.output.shape[1:])
         if self.contracts:
@@ -159,3 +160,25 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             message = f"the agents' rules need different operators: {' and '.join(needed)}"
             raise InputError(Problem(message, "Use rules of one kind in a study."))
         return needed[0] if needed else "clearing"
+
+
+def _form_firms(participants: Sequence[Participant], assigned: Mapping[str, Behaviour]) -> None:
+    firms: dict[str, list[Participant]] = {}
+    for agent in sorted(participants, key=lambda agent: agent.name):
+        if agent.firm is not None:
+            firms.setdefault(agent.firm, []).append(agent)
+    for firm, members in firms.items():
+        minds = {
+            repr((assigned[agent.name].belief or "truth", assigned[agent.name].risk or "neutral")): agent.name
+            for agent in members
+            if not agent.truthful
+        }
+        if len(minds) > 1:
+            message = (
+                f"{' and '.join([*minds.values()][:2])} of the firm {firm} differ in belief or risk attitude"
+            )
+            raise InputError(
+                Problem(message, "A firm decides as one: give its members the same, in one row.")
+            )
+        for agent in members:
+            agent.partners = tuple(members)

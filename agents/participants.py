@@ -2,9 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from agents.behaviour import Behaviour
-from agents.believer import Believer, own_part
-from agents.rules import RULES, Truthful
+from agents.believer import Believer, own_part, require
+from agents.players import KEYS, Decides, Key, Player, Range, choices_of, table_of
+from agents.rules import RULES, Offer, Truthful
+from agents.what_if import value_of
 from market import Outcome
 from scenarios.arrays import Floats, Indices
 
@@ -18,6 +22,8 @@ class Participant(Believer):
         self.index = model.fleet.index[name]  # its place on every participant axis
         self.firm = behaviour.firm
         self.rule = own_part(RULES, behaviour.rule, "truthful")
+        require(self.rule, "offer", "rule")
+        self.partners: tuple[Participant, ...] = (self,)  # its firm's members by name, itself included
 
     @property
     def truthful(self) -> bool:
@@ -32,6 +38,36 @@ class Participant(Believer):
     def expected_quantity(self) -> Floats:
         """By period: the MW it expects to have available or, if a load, to want."""
         return self.model.expected_available(self.believed)[:, self.index]
+
+    @property
+    def can_withhold(self) -> bool:
+        fleet = self.model.fleet
+        return not (fleet.is_load[self.index] or fleet.must_take[self.index])
+
+    def limits(self, key: Key) -> Range:
+        """The least and most that a part of its offer may be."""
+        fleet = self.model.fleet
+        if key == "withheld":
+            return 0.0, self.capacity * self.can_withhold
+        if key == "markup" or fleet.must_take[self.index]:
+            return -np.inf, np.inf
+        return 0.0, np.inf if fleet.is_load[self.index] else self.capacity
+
+    def choices(self, decides: Decides = None) -> dict[Key, Range | None]:
+        """What it decides: as given, or else as its rule says, or else as suits its kind."""
+        return choices_of(self, decides or getattr(self.rule, "decides", None))
+
+    def offer_with(self, player: Player, settings: Floats) -> Offer:
+        """Its truthful offer, but for a player's levers (period × lever)."""
+        table = table_of(self.model.truthful_offers)
+        player.write(table, settings)
+        return Offer(**dict(zip(KEYS, table[..., self.index], strict=True)))
+
+    def what_if(self, offer: Offer) -> float:
+        """The sure $ that an offer is worth to it or its firm, against the others' last offers; −inf if infeasible."""
+        table = self.model.game.standing.copy()
+        self.model.game.write(table, self, offer)
+        return value_of(self, table)
 
     def payoff(self, outcome: Outcome, periods: Indices | None = None) -> Floats:
         """Scenario × period: its profit with what its contracts pay. `periods` are the outcome's, if not all."""

@@ -11,6 +11,7 @@ from agents.contracts import OpenContracts
 from agents.nature import RecordedNature
 from agents.operator import OPERATOR_RULES
 from agents.options import MECHANISMS
+from agents.updates import UPDATES
 from experiments.draws import specimens
 from experiments.populations import PARTS, drawn, has_draws, populate
 from experiments.storage.identity import fingerprint
@@ -40,11 +41,20 @@ def build_model(study: Study) -> MarketModel:
     ]
     with problems.at("options"):
         contracts = None if spec.options is None else _contracts(spec.options, case)
+    with problems.at("update"):
+        update = UPDATES.create(with_user_code(spec.update, study.folder))
     problems.check()
     with problems.at("agents"):
         start = spec.history.start if spec.history else None
         model = MarketModel(
-            case, design, behaviours, history=history, start=start, contracts=contracts, seed=spec.seed
+            case,
+            design,
+            behaviours,
+            history=history,
+            start=start,
+            contracts=contracts,
+            update=update,
+            seed=spec.seed,
         )
     problems.check()
     if isinstance(model.nature, RecordedNature) and spec.rounds > model.nature.days_left:

@@ -1,14 +1,16 @@
 """Play a study round after round, and gather what happened."""
 
 from collections.abc import Callable, Mapping
+from math import isfinite, nan
 from pathlib import Path
 
 import pandas as pd
 
-from agents import Certificate, MarketModel, certify
+from agents import Certificate, MarketModel, Participant
 from experiments.assembly import build_model
 from experiments.clearing import summarise
 from experiments.hedging import with_contracts
+from experiments.judging import Judge
 from experiments.populations import with_traits
 from experiments.recording import Recorder
 from experiments.results import Result
@@ -16,7 +18,8 @@ from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
 from experiments.study import Study, StudySource, load_study
 from experiments.tables import outcome_tables
-from market import audit
+from market import InfeasibleMarketError, audit
+from scenarios import ScenarioSet
 from scenarios.readers.snapshot import Snapshot
 
 
@@ -48,24 +51,22 @@ def play(
     market_tables: bool = True,
 ) -> Result:
     """A sweep does without the market's tables, which take longer than a small run."""
-    spec = study.spec
-    certificate, findings = None, []
+    spec, findings = study.spec, []
+    judge = Judge(spec, model)
     try:
         for number in range(1, spec.rounds + 1):
             model.step()
-            settled = spec.until and all(test() for test in model.hooks("settled"))
-            if spec.certificate and (settled or number == spec.rounds):
-                certificate = certify(model)
-            stop = number == spec.rounds or bool(spec.until and certificate and certificate.converged)
-            if stop or model.last.day:
+            columns = judge.review()
+            if judge.finished or model.last.day:
                 findings += [f"Round {number}: {finding}" for finding in audit(model.last.outcome).findings]
-            recorder.record(model.last)
+            recorder.record(model.last, **columns)
             if progress:
                 progress(number, spec.rounds)
-            if stop:
+            if judge.finished:
                 break
     finally:
         recorder.flush()
+    certificate = judge.verdict()
     result = _result(study, model, recorder, certificate, findings)
     result.tables["agents"] = with_traits(result.agents, spec.agents, model.fleet.names, spec.seed)
     if market_tables:
@@ -82,7 +83,7 @@ def _result(
         "rounds": len(rounds),
         "realized_cost": float(rounds["realized_cost"].mean()),
         "converged": certificate.converged if certificate else None,
-        "nash_conv": certificate.nash_conv if certificate else None,
+        "nash_conv": certificate.nash_conv if certificate and isfinite(certificate.nash_conv) else None,
         **(certificate.figures if certificate else {}),
         "seed": study.spec.seed,
         "study": study.resolved(),
@@ -92,20 +93,43 @@ def _result(
 
 
 def _agents(model: MarketModel, recorder: Recorder, certificate: Certificate | None) -> pd.DataFrame:
-    outcome, rows = model.last.outcome, []
-    foreseen = {id(outcome.scenarios): outcome}
+    outcome, offers = model.last.outcome, model.offers
+    believers: dict[ScenarioSet, list[Participant]] = {}
     for agent in model.participants:
-        if id(agent.believed) not in foreseen:
-            foreseen[id(agent.believed)] = model.operator.clear_real_time(outcome.schedule, agent.believed)
+        believers.setdefault(agent.believed, []).append(agent)
+    believed = {
+        name: profit
+        for belief, agents in believers.items()
+        for name, profit in _foreseen(model, belief, agents)
+    }
+    rows = []
+    for agent in model.participants:
         regret = certificate.regrets[agent.name] if certificate else None
         rows.append(
             {
                 "agent": agent.name,
                 "expected_profit": outcome.scenarios.expect(agent.payoff(outcome)).sum(),
-                "believed_profit": agent.believed.expect(agent.payoff(foreseen[id(agent.believed)])).sum(),
+                "believed_profit": believed[agent.name],
                 "regret": regret.amount if regret else None,
                 "search": regret.search if regret else None,
                 "realized_profit": recorder.total_profit[agent.index] / model.rounds_played,
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows).assign(
+        offered_mw=offers.quantity.mean(axis=0),
+        markup=offers.markup.mean(axis=0),
+        withheld_mw=offers.withheld.mean(axis=0),
+    )
+    firms = [agent.firm for agent in model.participants]
+    return table.assign(firm=pd.Series(firms, dtype=object)) if any(firms) else table
+
+
+def _foreseen(model: MarketModel, belief: ScenarioSet, agents: list[Participant]) -> list[tuple[str, float]]:
+    """The profits that some agents expect of the last round's schedule; NaN if they think it infeasible."""
+    outcome = model.last.outcome
+    try:
+        if belief is not outcome.scenarios:
+            outcome = model.operator.clear_real_time(outcome.schedule, belief)
+    except InfeasibleMarketError:
+        return [(agent.name, nan) for agent in agents]
+    return [(agent.name, float(belief.expect(agent.payoff(outcome)).sum())) for agent in agents]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from experiments.examples import find_study
 from experiments.populations import Population
@@ -30,6 +30,13 @@ class AgentRow(_Section):
     firm: str | None = None
 
 
+class CertificateSettings(_Section):
+    tolerance: NonNegativeFloat | None = None  # $ of regret an agent; by default each rule's own
+    every: PositiveInt | None = None  # rounds between the certificates tracked in rounds.csv
+    truthful: bool = False  # also measure what truthful agents could gain
+    efficiency: bool | None = None  # seek the social optimum; by default unless the case is large
+
+
 class StudyFile(_Section):
     format: Literal[1] = 1
     case: Any  # a path or a built-in name; from Python, also a Case
@@ -37,12 +44,13 @@ class StudyFile(_Section):
     populations: dict[str, Population] = {}  # participants to divide, by their members' name
     market: dict[str, Any] = {}  # `design`, and that design's settings
     agents: list[AgentRow] = []
+    update: str | dict[str, Any] = "auto"  # how best responses move from round to round
     options: dict[str, Any] | None = None
     history: HistorySource | None = None
     rounds: PositiveInt = 1
     until: Literal["converged"] | None = None
     seed: NonNegativeInt = 0
-    certificate: bool = True
+    certificate: bool | CertificateSettings = True
     sweep: dict[str, Any] | None = None
 
 
@@ -92,6 +100,9 @@ def _checked(document: Document, folder: Path, settings: Mapping[str, object]) -
     if not isinstance(spec.case, str | Path | Case):
         fix = "Name a case file, a built-in case, a MATPOWER file or an RTS-GMLC folder."
         raise InputError(document.problem(("case",), "case is not a path or a name", fix))
+    if spec.until and spec.certificate is False:
+        message = "`until: converged` needs the certificate, which is turned off"
+        raise InputError(document.problem(("until",), message, "Remove one of the two."))
     return Study(spec, folder, document)
 
 

@@ -29,6 +29,8 @@ _FIGURES = {
     "lost_opportunity_cost": "Lost opportunity cost ($)",
     "maker_expected_surplus": "Market maker's expected surplus ($)",
     "maker_least_surplus": "Market maker's least surplus ($)",
+    "efficiency_loss": "Efficiency loss ($)",
+    "largest_imbalance": "Largest imbalance (MW)",
     "nash_conv": "NashConv ($)",
 }
 
@@ -88,14 +90,21 @@ def show_verdict(summary: dict[str, Any], out: Path | None) -> None:
             plain("\n".join(["THE AUDIT FAILED.", *summary["audit"]["findings"]])), style="bold red"
         )
     if summary.get("converged") is not None:
-        verdict = (
-            "Converged: no agent can gain alone."
-            if summary["converged"]
-            else "NOT CONVERGED: this is no equilibrium."
-        )
-        console.print(verdict, style="green" if summary["converged"] else "bold red")
+        console.print(_verdict(summary), style="green" if summary["converged"] else "bold red")
     if out:
         console.print(plain(f"Results are in {out}."), soft_wrap=True)
+
+
+def _verdict(summary: dict[str, Any]) -> str:
+    if summary["converged"] and not summary.get("choosers", True):
+        return "Nobody had a choice to make, so no equilibrium was tested."
+    if summary["converged"]:
+        return "Converged: no agent with a choice can gain alone."
+    how = {
+        "cycle": f" Play goes round a cycle of {summary.get('cycle_length')} rounds.",
+        "divergence": " Play diverges: each step is larger than the last.",
+    }
+    return f"NOT CONVERGED: this is no equilibrium.{how.get(summary.get('dynamics', ''), '')}"
 
 
 def _expected(result: "Result", table: "pd.DataFrame", column: str, by: str) -> "pd.Series[float]":

@@ -1,0 +1,63 @@
+"""Name what play is doing when it is not at rest: going round a cycle, or diverging."""
+
+from collections import deque
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.players import table_of
+from agents.responses import STILL
+from scenarios.arrays import Floats
+
+if TYPE_CHECKING:
+    from agents.model import MarketModel
+
+_ROUNDS_KEPT = 240
+_GROWING = 5  # steps in a row that make a divergence
+
+
+class Trail:
+    """The latest states of play: everyone's offers, and whatever the rules and contracts add as their `state`."""
+
+    def __init__(self, model: "MarketModel") -> None:
+        self._model = model
+        self._states: deque[Floats] = deque(maxlen=_ROUNDS_KEPT)
+
+    def extend(self) -> None:
+        model = self._model
+        hooks = model.hooks("state")
+        if model.last.day or model.beliefs_learn:  # the game itself changes, so no state comes back
+            return
+        if hooks or model.offers is not model.truthful_offers:
+            parts = [table_of(model.offers), *(state() for state in hooks)]
+            state = np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))
+            if self._states and len(state) != len(self._states[-1]):
+                self._states.clear()
+            self._states.append(state)
+
+    def cycle(self, *, certain: bool = False) -> int | None:
+        """The length of the cycle that the last two laps went round. A certain one has long repeated exactly."""
+        states = list(self._states)[::-1]
+        if len(states) < 4 or _distance(states[0], states[1]) + _distance(states[1], states[2]) == 0:
+            return None
+        reach, share = 0.0, 1e-8 if certain else 1e-3
+        for length in range(2, len(states) // 2 + 1):
+            reach = max(reach, _distance(states[0], states[length - 1]))
+            repeats = max(2 * length, 20) if certain else length
+            if reach > STILL and length + repeats <= len(states):
+                laps = zip(states[:repeats], states[length:], strict=False)
+                if all(_distance(*pair) <= share * reach for pair in laps):
+                    return length
+        return None
+
+    def diverging(self) -> bool:
+        """The last few steps each grew, and the latest is the largest."""
+        steps = np.array([_distance(*pair) for pair in pairwise(self._states)])
+        last = steps[-_GROWING:]
+        growing = len(last) == _GROWING and (last[1:] > 1.01 * last[:-1]).all()
+        return bool(growing and last[0] > STILL and last[-1] >= steps[1:].max())
+
+
+def _distance(one: Floats, other: Floats) -> float:
+    return float(np.abs(one - other).max())

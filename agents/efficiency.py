@@ -1,0 +1,68 @@
+"""What the last round truly cost, beside the least that it could have.
+
+True cost is expected under the truth. It counts production, balancing premiums and lost load, and no mark-up.
+The social optimum is the contingent design on truthful offers under the truth or, where units are committed,
+the stochastic commitment.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.certificate import Evidence
+from agents.operator import Clearing
+from agents.players import table_of
+from market import DESIGNS, MarketError, Offers, Outcome
+
+if TYPE_CHECKING:
+    from agents.model import MarketModel
+
+# Scenarios × periods × cost pieces up to which the optimum is found unasked.
+_QUICK = {"contingent": 200_000, "unit_commitment": 20_000}
+_QUICK_COMMITMENT = 500  # on/off decisions
+
+
+def true_cost(outcome: Outcome) -> float:
+    marked_up = outcome.offered_cost - outcome.cost - outcome.premium
+    return outcome.expected_cost - float(outcome.scenarios.expect(marked_up).sum())
+
+
+def efficiency(model: "MarketModel", *, always: bool = False) -> Evidence:
+    outcome = model.last.outcome
+    cost, fleet, truth = true_cost(outcome), outcome.fleet, outcome.scenarios
+    figures: dict[str, object] = {"true_cost": cost, "social_optimum": None, "efficiency_loss": None}
+    commits = DESIGNS.name_of(model.operator.design) == "unit_commitment"
+    design = "unit_commitment" if commits else "contingent"
+    decisions = commits * truth.periods * sum(row.committable for row in fleet.case.generators)
+    large = len(truth) * truth.periods * len(fleet.pieces) > _QUICK[design] or decisions > _QUICK_COMMITMENT
+    offers = Offers.truthful(fleet, truth)
+    if _is_optimum(model, offers):
+        return Evidence(figures=figures | {"social_optimum": cost, "efficiency_loss": 0.0})
+    if large and not always:
+        note = "The case is large, so the social optimum was not sought: `certificate: {efficiency: true}` finds it."
+        return Evidence(figures=figures, notes=(note,))
+    planner = DESIGNS.create(design)
+    try:
+        best = planner.real_time(planner.forward(offers, truth), truth)
+    except MarketError as error:
+        return Evidence(figures=figures, notes=(f"The social optimum could not be found: {error}",))
+    notes = []
+    if (gap := float(best.schedule.figures.get("gap", 0.0))) > 1e-6:  # type: ignore[arg-type]
+        notes.append(f"The social optimum is proven only to within {gap:.3%}, and so is the efficiency loss.")
+    if model.last.day:
+        notes.append("The efficiency loss is the last day's, against a planner who knew what would happen.")
+    optimum = true_cost(best)
+    loss = 0.0 if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost - optimum
+    return Evidence(
+        figures=figures | {"social_optimum": optimum, "efficiency_loss": loss}, notes=tuple(notes)
+    )
+
+
+def _is_optimum(model: "MarketModel", truthful: Offers) -> bool:
+    operator = model.operator
+    return (
+        DESIGNS.name_of(operator.design) == "contingent"
+        and type(operator.rule) is Clearing
+        and operator.believed is model.last.outcome.scenarios
+        and np.array_equal(table_of(model.offers), table_of(truthful))
+    )

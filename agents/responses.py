@@ -1,0 +1,160 @@
+"""Best responses: the offers that are worth most to each player while everyone else stands still.
+
+One lever is searched over its whole range. Several are searched along whole lines: all together, each alone, one
+against the next, and then onwards in the direction that those moves made. Periods are searched one at a time.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.players import Player, table_of
+from agents.search import maximise, rounding
+from agents.what_if import Valuer, WhatIf, ramps_tie, stacks, what_ifs
+from scenarios.arrays import Flags, Floats
+
+if TYPE_CHECKING:
+    from agents.model import MarketModel
+
+STILL = 1e-6  # MW or $/MWh: a smaller move is none
+_SMALL = 400  # periods² × scenarios × generators up to which a thorough search also plays each ramp
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    best: Floats  # period × lever
+    aim: Floats  # as `best`, but past the end of the range if the player would go further
+    value: float = np.nan  # $ that the best offers are worth; from a thorough search only
+    gain: float = np.nan  # $ more than its offers on the table
+
+
+def best_responses(
+    model: "MarketModel", table: Floats, players: Sequence[Player], *, thorough: bool = False
+) -> dict[Player, Response]:
+    """A thorough search has a grid four times as fine, and also starts afresh from the truthful offer."""
+    return {
+        player: response
+        for what_if in what_ifs(model, table, players)
+        for player, response in zip(what_if.players, _Batch(what_if, thorough).respond(), strict=True)
+    }
+
+
+class _Batch:
+    """The search of some players who ask together. Settings are player × period × lever."""
+
+    def __init__(self, what_if: WhatIf, thorough: bool) -> None:
+        self._what_if, self._thorough = what_if, thorough
+        model, players = what_if.model, what_if.players
+        self._standing = np.array([player.read(what_if.table) for player in players])
+        truthful = table_of(model.truthful_offers)
+        self._low, self._high = np.array([(player.low, player.high) for player in players]).swapaxes(0, 1)
+        self._truthful = self._within(np.array([player.read(truthful) for player in players]))
+        self._aim = self._standing.copy()
+        self._periods, self._levers = self._standing.shape[1:]
+        # A day of a history is played once, against offers that will change: finer work would be lost.
+        self._daily = model.nature.outlook.day is not None
+        points = getattr(players[0].leader.rule, "points", None) or (64 if self._periods == 1 else 16)
+        self._points = 4 * points if thorough else points
+        self._sweeps = 1 if self._daily else 8
+
+    def respond(self) -> list[Response]:
+        what_if, model = self._what_if, self._what_if.model
+        start = self._truthful if self._daily and not self._thorough else self._within(self._standing)
+        valuer = what_if.side_by_side if stacks(model) else what_if.one_by_one
+        best = self._climb(start, valuer)
+        if self._thorough and self._levers > 1:
+            best = self._better(best, self._climb(self._truthful, valuer, backwards=True))
+        if stacks(model) and ramps_tie(model):
+            best = self._under_ramps(start, best)
+        exact = self._levers == 1 and not ramps_tie(model)
+        aim = self._aim if exact else best
+        if not self._thorough:
+            return [Response(*each) for each in zip(best, aim, strict=True)]
+        value, standing = what_if.worth(best), what_if.worth(self._standing)
+        gain = np.subtract(
+            value, standing, out=np.zeros_like(value), where=value > standing + rounding(value)
+        )
+        return [Response(*each) for each in zip(best, aim, value, gain, strict=True)]
+
+    def _climb(self, start: Floats, valuer: Callable[[Floats], Valuer], backwards: bool = False) -> Floats:
+        settings, active = start.copy(), np.ones(start.shape[:2], dtype=bool)
+        apart = self._periods == 1 or (self._what_if.neutral and valuer == self._what_if.side_by_side)
+        blocks = np.ones((1, self._periods), dtype=bool) if apart else np.eye(self._periods, dtype=bool)
+        directions = list(_directions(self._what_if.players[0]))[:: -1 if backwards else 1]
+        for _ in range(1 if apart and self._levers == 1 else self._sweeps):
+            before = settings.copy()
+            for block in blocks:
+                value = valuer(settings)
+                for direction in directions:
+                    self._along(settings, np.broadcast_to(direction, settings.shape), active & block, value)
+                several = (np.abs(settings - before) > STILL).sum(axis=2) > 1
+                self._along(settings, settings - before, several & block, value)
+            moved = (np.abs(settings - before) > STILL).any(axis=2)
+            active &= moved if apart else moved.any(axis=1, keepdims=True)
+            if not active.any():
+                break
+        return settings
+
+    def _along(self, settings: Floats, direction: Floats, lines: Flags, value: Valuer) -> None:
+        """Move some players' periods to the best point on a line, which bends where it meets a bound."""
+        who, period = lines.nonzero()
+        if not len(who):
+            return
+        here, low, high, direction = (each[lines] for each in (settings, self._low, self._high, direction))
+        # The position on a line is the setting of the lever that moves most.
+        lead = np.arange(len(who)), np.abs(direction).argmax(axis=1)
+        direction = direction / direction[lead][:, None]
+        origin = here - direction * here[lead][:, None]
+        ends = (np.array([low, high]) - origin) / np.where(np.abs(direction) > 0.01, direction, np.nan)
+        found = maximise(
+            lambda line, at: value(
+                who[line],
+                period[line],
+                np.clip(origin[line] + at[:, None] * direction[line], low[line], high[line]),
+            ),
+            np.nanmin(ends, axis=(0, 2)),
+            np.nanmax(ends, axis=(0, 2)),
+            here[lead],
+            points=self._points,
+            resolution=1e-2 if self._daily else 1e-5,
+        )
+        moved = np.clip(origin + found.best[:, None] * direction, low, high)
+        settings[lines] = np.where((found.best == here[lead])[:, None], here, moved)
+        self._aim[lines] = origin + found.aim[:, None] * direction
+
+    def _under_ramps(self, start: Floats, proposed: Floats) -> Floats:
+        """What is left of offers chosen period by period, once the whole round is played with its ramps."""
+        best, model = self._better(start, proposed), self._what_if.model
+        size = self._periods**2 * len(self._what_if.players[0].leader.believed) * len(model.fleet.ramped)
+        if self._thorough and size <= _SMALL:
+            return self._climb(best, self._what_if.one_by_one)
+        if (best != proposed).any():
+            for period in np.flatnonzero((best != proposed).any(axis=(0, 2))):
+                trial = best.copy()
+                trial[:, period] = proposed[:, period]
+                best = self._better(best, trial)
+        return best
+
+    def _better(self, kept: Floats, other: Floats) -> Floats:
+        if np.array_equal(kept, other):
+            return kept
+        value = self._what_if.worth(other)
+        return np.where((value > self._what_if.worth(kept) + rounding(value))[:, None, None], other, kept)
+
+    def _within(self, settings: Floats) -> Floats:
+        return np.asarray(np.clip(settings, self._low, self._high))
+
+
+def _directions(player: Player) -> Iterator[Floats]:
+    unit = np.eye(len(player.keys))
+    for key in dict.fromkeys(player.keys):
+        alike = unit[player.keys == key]
+        if len(alike) > 1:
+            yield alike.sum(axis=0)
+        yield from alike
+        yield from (
+            one - other for one, other in (combinations(alike, 2) if len(alike) < 5 else pairwise(alike))
+        )

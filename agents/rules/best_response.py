@@ -1,0 +1,59 @@
+"""Rules that know the market: the best response to the last round, and to all rounds so far."""
+
+from collections.abc import Mapping
+from dataclasses import field
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from agents.players import Decides, Key
+from agents.rules import Offer
+from agents.rules.learning import OnGrid
+from agents.search import rounding
+from agents.what_if import WhatIf, stacks
+from market.registry import STRICT
+from scenarios.arrays import Floats
+
+if TYPE_CHECKING:
+    from agents.participants import Participant
+
+
+@dataclass(frozen=True, config=STRICT)
+class BestResponse:
+    """The study's update moves everyone who has this rule. `offer` is for rules that build on it."""
+
+    decides: Decides = None
+    start: Mapping[Key, float] = field(default_factory=dict)  # on the table before round 1, if not the truth
+    points: Annotated[int, Field(ge=4, le=4096)] | None = None  # across the range, before refining
+
+    def offer(self, agent: "Participant") -> Offer:
+        game = agent.model.game
+        for player in game.players({agent: agent.choices(self.decides)}):
+            return agent.offer_with(player, game.responses(game.standing, [player])[0].best)
+        return Offer(agent.expected_quantity)
+
+
+@dataclass(config=STRICT)
+class FictitiousPlay(OnGrid):
+    """The action that would have done best on average against the others' offers in all rounds so far."""
+
+    def __post_init__(self) -> None:
+        self._totals: Floats | float = 0.0  # period × action, $
+
+    def choose(self, agent: "Participant", actions: Floats) -> Floats:
+        game = agent.model.game
+        player, (periods, count, levers) = self.player(agent), actions.shape
+        what_if, own = WhatIf(agent.model, game.standing, [player]), player.read(game.standing)
+        value = (what_if.side_by_side if stacks(agent.model) else what_if.one_by_one)(own[None])
+        period = np.arange(periods).repeat(count)
+        values = value(np.zeros_like(period), period, actions.reshape(-1, levers)).reshape(periods, count)
+        available = np.isfinite(values)
+        # An action that is infeasible for a round counts as that round's worst.
+        worst = np.nan_to_num(values.min(axis=1, keepdims=True, where=available, initial=np.inf), posinf=0.0)
+        self._totals = self._totals + np.where(available, values, worst)
+        totals = np.where(available, self._totals, -np.inf)
+        top = totals.max(axis=1, keepdims=True)
+        distance = np.where(totals >= top - rounding(top), np.abs(actions - own[:, None]).sum(axis=2), np.inf)
+        return np.asarray(actions[np.arange(periods), distance.argmin(axis=1)])

@@ -1,0 +1,174 @@
+"""Maximise many functions of one number at once, over their whole ranges, in few calls to `value`.
+
+A market's payoffs are straight lines or parabolas between kinks and jumps. So a cell of five points is fitted
+with a parabola. If it fits, the cell's best point is known. If not, each of its four intervals may become a
+cell: always while it is wide, and afterwards only if it could hold something better than the best so far.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from scenarios.arrays import Flags, Floats, Indices
+
+Value: TypeAlias = Callable[[Indices, Floats], Floats]  # (which function, where) to $; −inf if not available
+
+# Uneven, so that evenly spaced kinks cannot pass for a parabola and no point lands on a tie.
+_CELL = np.array([0.0, 0.2371, 0.4893, 0.7517, 1.0])
+_POWERS = np.vander(_CELL, 3)
+_FIT = np.linalg.pinv(_POWERS)
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """By function."""
+
+    best: Floats
+    aim: (
+        Floats  # as `best`, but past the end of the range if the function is still curving up to a peak there
+    )
+
+
+def rounding(value: Floats) -> Floats:
+    """The $ by which two equally good offers may differ."""
+    return 1e-10 * (np.abs(np.nan_to_num(value, neginf=0.0)) + 100)
+
+
+def maximise(
+    value: Value, low: Floats, high: Floats, current: Floats, *, points: int, resolution: float
+) -> Maxima:
+    """Of equally good points, the one nearest `current`.
+
+    Wherever a function is no parabola, about `points` points span its range, and a jump or a kink is then
+    approached to within `resolution`.
+    """
+    search = _Search(value, low, high, current, points, resolution)
+    with np.errstate(invalid="ignore"):  # differences of −inf
+        return search.run()
+
+
+# An interval is a row of these, so that picking and joining intervals is plain indexing.
+_LINE, _LEFT, _RIGHT, _AT_LEFT, _AT_RIGHT, _HOPE = range(6)
+
+
+class _Search:
+    def __init__(
+        self, value: Value, low: Floats, high: Floats, current: Floats, points: int, resolution: float
+    ) -> None:
+        self._value, self._low, self._high, self._current = value, low, high, current
+        self._points, self._resolution = points, resolution
+        # Cells stop just short of the ends, where a volume of nothing would hide a spike in the price.
+        inset = np.minimum(1e-4, (high - low) / 100)
+        self._first, self._last = low + inset, high - inset
+        self._seen: list[tuple[Indices, Floats, Floats, Floats]] = []  # function, where, $, distance
+        self._top = np.full(len(low), -np.inf)
+        self._beyond = np.array([low, high])
+
+    def run(self) -> Maxima:
+        intervals = self._open()
+        while len(intervals):
+            wanted = self._wanted(intervals)
+            if not wanted.any():
+                break
+            intervals = np.vstack([intervals[~wanted], self._split(intervals[wanted])])
+        best = self._tidy()
+        below, above = self._beyond
+        return Maxima(best, np.where(best == self._low, below, np.where(best == self._high, above, best)))
+
+    def _open(self) -> Floats:
+        lines = np.arange(len(self._low))
+        cells = self._first[:, None] + (self._last - self._first)[:, None] * _CELL
+        cells[:, -1] = self._last
+        where = np.column_stack([self._current, self._low, self._high, cells])
+        values = self._value(lines.repeat(8), where.ravel()).reshape(-1, 8)
+        counted = np.ones_like(values, dtype=bool)
+        counted[:, [3, 7]] = values[:, [3, 7]] > values[:, 1:3] + rounding(values[:, 1:3])
+        self._note(counted.nonzero()[0], where[counted], values[counted])
+        return self._examine(lines, cells, values[:, 3:])
+
+    def _split(self, intervals: Floats) -> Floats:
+        lines = intervals[:, _LINE].astype(np.intp)
+        left, right = intervals[:, [_LEFT]], intervals[:, [_RIGHT]]
+        inner = left + (right - left) * _CELL[1:-1]
+        values = self._try(lines.repeat(3), inner.ravel()).reshape(-1, 3)
+        values = np.column_stack([intervals[:, _AT_LEFT], values, intervals[:, _AT_RIGHT]])
+        return self._examine(lines, np.hstack([left, inner, right]), values)
+
+    def _examine(self, lines: Indices, cells: Floats, values: Floats) -> Floats:
+        """Settle the cells that are parabolas, and return the intervals of the rest that are not straight."""
+        noise = rounding(values).max(axis=1)
+        centred = values - values[:, [2]]
+        fit = centred @ _FIT.T
+        smooth = np.abs(fit @ _POWERS.T - centred).max(axis=1) <= noise / 10
+        peaked = smooth & (fit[:, 0] < -noise)
+        self._try_peaks(lines[peaked], cells[peaked], -fit[peaked, 1] / (2 * fit[peaked, 0]))
+
+        rises = np.diff(values) / (4 * np.diff(_CELL))
+        in_line = np.pad(np.abs(np.diff(rises)) <= noise[:, None] / 10, ((0, 0), (1, 1)))
+        # The largest rise may be a jump. The next largest says how steep the function is beside it.
+        steepness = np.sort(np.nan_to_num(np.abs(rises), posinf=0.0))[:, [2]]
+        hope = np.maximum(values[:, :-1], values[:, 1:]) + 1.1 * steepness
+        line = np.broadcast_to(lines[:, None], hope.shape)
+        intervals = np.stack(
+            [line, cells[:, :-1], cells[:, 1:], values[:, :-1], values[:, 1:], hope], axis=-1
+        )
+        unknown = ~(smooth[:, None] | in_line[:, :-1] | in_line[:, 1:])
+        return np.asarray(intervals[unknown & (np.diff(cells) > self._resolution)])
+
+    def _try_peaks(self, lines: Indices, cells: Floats, share: Floats) -> None:
+        width = cells[:, -1] - cells[:, 0]
+        peak = cells[:, 0] + share * width
+        below = (cells[:, 0] == self._first[lines]) & (share < 0)
+        above = (cells[:, -1] == self._last[lines]) & (share > 1)
+        self._beyond[0, lines[below]], self._beyond[1, lines[above]] = peak[below], peak[above]
+        inside = (below | (share > -0.01)) & (above | (share < 1.01))
+        inside &= (peak > self._low[lines]) & (peak < self._high[lines])
+        # A peak is known far better than its value can show, so it wins ties with the points around it.
+        self._try(lines[inside], peak[inside], head_start=width[inside])
+
+    def _wanted(self, intervals: Floats) -> Flags:
+        lines = intervals[:, _LINE].astype(np.intp)
+        _, left, right, at_left, at_right, hope = intervals.T
+        top, noise, current = self._top[lines], rounding(self._top)[lines], self._current[lines]
+        wide = right - left > 1.5 * (self._high - self._low)[lines] / self._points
+        at_end = ((left == self._first[lines]) | (right == self._last[lines])) & (hope > -np.inf)
+        if wide.any():
+            return wide
+        nearer = np.abs(np.clip(current, left, right) - current) < self._chosen()[1][lines]
+        promising = (hope > top + noise) | (nearer & (np.maximum(at_left, at_right) >= top - noise))
+        promising &= hope > -np.inf
+        order = np.lexsort((left, -hope, ~promising, lines))
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(order)) - np.searchsorted(lines[order], lines[order])
+        return np.asarray(at_end | (promising & (rank < max(self._points // 4, 2))))
+
+    def _tidy(self) -> Floats:
+        """The best points, each swapped for a round number beside it if that is as good."""
+        best, distance = self._chosen()
+        tidy = np.round(best, round(-np.log10(self._resolution)) - 1)
+        found = (distance == np.abs(best - self._current)) & (distance > 0)
+        lines = np.flatnonzero(found & (tidy != best) & (tidy > self._low) & (tidy < self._high))
+        if len(lines):
+            lines = lines[self._value(lines, tidy[lines]) >= (self._top - rounding(self._top))[lines]]
+            best[lines] = tidy[lines]
+        return best
+
+    def _chosen(self) -> tuple[Floats, Floats]:
+        """By function: the nearest of the best points so far, and how far it is."""
+        lines, where, values, distance = (np.concatenate(column) for column in zip(*self._seen, strict=True))
+        tied = values >= (self._top - rounding(self._top))[lines]
+        lines, where, distance = lines[tied], where[tied], distance[tied]
+        order = np.lexsort((where, distance, lines))
+        first = order[np.searchsorted(lines[order], np.arange(len(self._top)))]
+        return where[first], distance[first]
+
+    def _try(self, lines: Indices, where: Floats, head_start: Floats | float = 0.0) -> Floats:
+        values = self._value(lines, where) if len(lines) else np.zeros(0)
+        self._note(lines, where, values, head_start)
+        return values
+
+    def _note(self, lines: Indices, where: Floats, values: Floats, head_start: Floats | float = 0.0) -> None:
+        np.maximum.at(self._top, lines, values)
+        self._seen.append((lines, where, values, np.abs(where - self._current[lines]) - head_start))

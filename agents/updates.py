@@ -1,0 +1,177 @@
+"""How players move towards their best responses from one round to the next."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Protocol, TypeAlias
+
+import numpy as np
+from pydantic import Field
+from pydantic.dataclasses import dataclass
+
+from agents.players import MARKUP, QUANTITY, Player
+from agents.responses import STILL, Response
+from market.registry import STRICT, Registry
+from scenarios.arrays import Floats
+
+Respond: TypeAlias = Callable[[Floats, Sequence[Player]], list[Response]]
+
+_PATIENCE = 4  # accelerated rounds that may pass without halving the largest move
+
+
+class Update(Protocol):
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        """The next table of offers. `respond` gives some players' best responses to any table."""
+        ...
+
+
+@dataclass(frozen=True, config=STRICT)
+class Damped:
+    """Everyone moves `step` of the way to its best response: by default 2 / (players + 1)."""
+
+    step: Annotated[float, Field(gt=0, le=1)] | None = None
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        step, moved = self.step or 2 / (len(players) + 1), table.copy()
+        for player, response in zip(players, respond(table, players), strict=True):
+            player.write(moved, (1 - step) * player.read(table) + step * response.best)
+        return moved
+
+
+@dataclass(frozen=True, config=STRICT)
+class Simultaneous:
+    """Everyone plays its best response to the last round."""
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        return Damped(1.0).move(table, players, respond)
+
+
+@dataclass(frozen=True, config=STRICT)
+class InTurn:
+    """In order of name, each responds to the offers as those before it have left them."""
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        for player in players:
+            best = respond(table, [player])[0].best
+            if np.abs(best - player.read(table)).max() > STILL:
+                table = table.copy()
+                player.write(table, best)
+        return table
+
+
+@dataclass(config=STRICT)
+class Accelerated:
+    """Everyone responds to what the others are about to offer: a secant method on the total supply.
+
+    From its last two best responses, a player measures its reaction ρ: the MW it gives up for each MW more from
+    the others. If it would now add r MW, and the total is about to change by Δ, it adds (r − ρΔ) / (1 − ρ), within
+    its range. Δ is the one change that these moves add up to. The first round is damped, to measure ρ.
+    """
+
+    def __post_init__(self) -> None:
+        self._last: tuple[Floats, Floats] | None = None  # period × player: wanted supply, the others' supply
+        self._reaction: Floats | float = 0.5
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        levers = _Levers(table, players, respond(table, players))
+        supply, wanted = levers.supply(levers.now), levers.supply(levers.aim)
+        others = supply.sum(axis=1, keepdims=True) - supply
+        if self._last is None or self._last[0].shape != wanted.shape:
+            settings = levers.now + 2 / (len(players) + 1) * (levers.aim - levers.now)
+        else:
+            given_up, added = self._last[0] - wanted, others - self._last[1]
+            # A player held at a bound shows no reaction, although it has one.
+            measured = (np.abs(added) > 100 * STILL) & ~levers.held
+            slope = np.clip(given_up / np.where(measured, added, 1.0), 0.0, 0.9)
+            self._reaction = np.where(measured, slope, self._reaction)
+            settings = self._anticipate(levers, wanted - supply)
+        self._last = wanted, others
+        moved = table.copy()
+        moved[levers.keys, :, levers.owners] = np.clip(settings, levers.low, levers.high).T
+        return moved
+
+    def _anticipate(self, levers: "_Levers", wish: Floats) -> Floats:
+        def settings(change: Floats) -> Floats:
+            correction = (wish - self._reaction * change[:, None]) / (1 - self._reaction) - wish
+            return np.asarray(np.clip(levers.aim + levers.spread(correction), levers.low, levers.high))
+
+        most = (levers.high - levers.low + np.abs(levers.now)).sum(axis=1)
+        least = -most
+        for _ in range(70):
+            change = (least + most) / 2
+            more = (settings(change) - levers.now) @ levers.sign > change
+            least, most = np.where(more, change, least), np.where(more, most, change)
+        return settings(least)
+
+
+class _Levers:
+    """All the players' levers side by side: period × lever."""
+
+    def __init__(self, table: Floats, players: Sequence[Player], responses: Sequence[Response]) -> None:
+        self.keys, self.owners, self.low, self.high = (
+            np.hstack([getattr(player, name) for player in players])
+            for name in ("keys", "owners", "low", "high")
+        )
+        self.now = table[self.keys, :, self.owners].T
+        self.aim = np.hstack([response.aim for response in responses])
+        self._player = np.repeat(np.arange(len(players)), [len(player.keys) for player in players])
+        sells = (self.keys == QUANTITY) & ~players[0].leader.model.fleet.is_load[self.owners]
+        self.sign = np.where(
+            self.keys == MARKUP, 0.0, np.where(sells, 1.0, -1.0)
+        )  # MW supplied for each unit
+        free = (self.aim != self.low) & (self.aim != self.high) & (self.keys != MARKUP)
+        self.held = self._by_player(free * 1.0) == 0  # period × player
+        sharing = np.where(self.held[:, self._player], np.abs(self.sign), free)
+        self._share = self.sign * sharing / np.maximum(self._by_player(sharing), 1)[:, self._player]
+
+    def supply(self, settings: Floats) -> Floats:
+        """Period × player, MW from an arbitrary origin."""
+        return self._by_player(settings * self.sign)
+
+    def spread(self, supply: Floats) -> Floats:
+        """The change of settings that adds this supply."""
+        return supply[:, self._player] * self._share
+
+    def _by_player(self, by_lever: Floats) -> Floats:
+        return np.add.reduceat(by_lever, np.flatnonzero(np.diff(self._player, prepend=-1)), axis=1)
+
+
+@dataclass(config=STRICT)
+class Auto:
+    """Accelerated where prices move smoothly with supply, and in turn where they only jump or acceleration stalls.
+
+    The days of a history are separate games with sealed offers, so there everyone moves at once.
+    """
+
+    def __post_init__(self) -> None:
+        self._accelerated = Accelerated()
+        self._least, self._stalled = np.inf, 0
+        self._turns_left, self._spell = 0, 2
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        model = players[0].leader.model
+        if model.nature.outlook.day or len(players) == 1:
+            return Simultaneous().move(table, players, respond)
+        smooth = model.fleet.pieces.slope.any() and not any(MARKUP in player.keys for player in players)
+        if self._turns_left or not smooth:
+            self._turns_left = max(self._turns_left - 1, 0)
+            return InTurn().move(table, players, respond)
+        moved = self._accelerated.move(table, players, respond)
+        step = float(np.abs(moved - table).max())
+        self._least, self._stalled = (
+            (step, 0) if step <= self._least / 2 else (self._least, self._stalled + 1)
+        )
+        if self._stalled == _PATIENCE:
+            self._spell *= 2
+            self._turns_left, self._least, self._stalled = self._spell, np.inf, 0
+        return moved
+
+
+UPDATES: Registry[Update] = Registry(
+    "update",
+    {
+        "auto": "agents.updates:Auto",
+        "simultaneous": "agents.updates:Simultaneous",
+        "in_turn": "agents.updates:InTurn",
+        "damped": "agents.updates:Damped",
+        "accelerated": "agents.updates:Accelerated",
+    },
+)

@@ -1,0 +1,163 @@
+"""What would I earn if I offered this? Asked of the study's own design, while everyone else stands still.
+
+The operator clears forward under its belief. Real time is played in each scenario of the player's belief, and the
+player's risk attitude values the whole round's payoff, contracts included. An offer that makes the market
+infeasible is worth −inf.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from agents.players import Player
+from agents.pooling import Pools, View
+from agents.risk import Neutral
+from market import DESIGNS, InfeasibleMarketError, Offers
+from scenarios.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from agents.model import MarketModel
+    from agents.participants import Participant
+
+# (player, period, candidate × lever) to $, comparable among the candidates of one player and period
+Valuer: TypeAlias = Callable[[Indices, Indices, Floats], Floats]
+
+_STACKING = ("conventional", "stochastic", "contingent", "improved")  # only ramps tie their periods
+_CALL = 600_000  # scenarios × periods × cost pieces in one call to the market
+_VIEW = 4_000_000  # numbers in the beliefs of one view
+
+
+def value_of(agent: "Participant", table: Floats) -> float:
+    """What a whole round on these offers is worth to an agent or its firm, ramps and all."""
+    operator = agent.model.operator
+    try:
+        schedule = operator.design.forward(Offers(agent.model.fleet, *table.copy()), operator.believed)
+        outcome = operator.design.real_time(schedule, agent.believed)
+    except InfeasibleMarketError:
+        return -np.inf
+    return float(agent.value(np.sum([member.payoff(outcome) for member in agent.partners], axis=(0, 2))))
+
+
+def stacks(model: "MarketModel") -> bool:
+    """Whether candidates can clear side by side, as periods of one market."""
+    return DESIGNS.name_of(model.operator.design) in _STACKING
+
+
+def ramps_tie(model: "MarketModel") -> bool:
+    fleet = model.fleet
+    started = np.isfinite(fleet.initial_output[fleet.ramped]).any()
+    return bool(len(fleet.ramped) and (started or fleet.case.scenarios.periods > 1))
+
+
+def what_ifs(model: "MarketModel", table: Floats, players: Sequence[Player]) -> Iterator["WhatIf"]:
+    """These players, in batches that can ask together."""
+    conventional = DESIGNS.name_of(model.operator.design) == "conventional"
+    pools = Pools(model.fleet, table) if conventional and model.contracts is None else None
+    if not (pools and pools.worthwhile):
+        yield from (WhatIf(model, table, [player]) for player in players)
+        return
+    batches: dict[object, list[Player]] = {}
+    for player in players:
+        leader = player.leader
+        alike = len(leader.believed), isinstance(leader.risk, Neutral), getattr(leader.rule, "points", None)
+        levers = player.keys.tobytes(), _holders(player).tobytes()
+        batches.setdefault((pools.origin(player), levers, alike), []).append(player)
+    for batch in batches.values():
+        most = len(batch) if len(batch) == 1 else max(_VIEW // pools.view(batch[:1]).believed.size, 1)
+        for first in range(0, len(batch), most):
+            some = batch[first : first + most]
+            yield WhatIf(model, table, some, pools.view(some))
+
+
+class WhatIf:
+    """The questions of some players. Their `settings` are player × period × lever."""
+
+    def __init__(
+        self, model: "MarketModel", table: Floats, players: Sequence[Player], view: View | None = None
+    ) -> None:
+        self.model, self.table, self.players = model, table, players
+        self.neutral = isinstance(players[0].leader.risk, Neutral)
+        believed, members = players[0].leader.believed, [agent.index for agent in players[0].members]
+        self._merged = view is not None
+        self._view = view or View(
+            model.fleet, table[None], believed.columns, believed.values[None], np.array(members)
+        )
+        self._places = self._view.members[_holders(players[0])]
+        self._probabilities = np.array([player.leader.believed.probabilities for player in players]).T
+
+    def worth(self, settings: Floats) -> Floats:
+        """By player: the value of the whole round, with nothing left out."""
+        if stacks(self.model) and not ramps_tie(self.model):
+            return self._values(np.arange(len(settings)), self._held(settings).sum(axis=2))
+        return np.array([self._whole(number, own) for number, own in enumerate(settings)])
+
+    def side_by_side(self, settings: Floats) -> Valuer:
+        """Values many candidates in one call, each in a period that stands alone."""
+        if self.neutral or settings.shape[1] == 1:
+            return lambda who, period, candidates: self._values(who, self._payoffs(who, period, candidates))
+        held = np.nan_to_num(self._held(settings))
+        rest = held.sum(axis=2, keepdims=True) - held
+        return lambda who, period, candidates: self._values(
+            who, self._payoffs(who, period, candidates) + rest[:, who, period]
+        )
+
+    def one_by_one(self, settings: Floats) -> Valuer:
+        """Values each candidate by playing the whole round."""
+
+        def value(who: int, period: int, candidate: Floats) -> float:
+            own = settings[who].copy()
+            own[period] = candidate
+            return self._whole(who, own)
+
+        return lambda *asked: np.array([value(*each) for each in zip(*asked, strict=True)])
+
+    def _whole(self, who: int, own: Floats) -> float:
+        table = self.table.copy()
+        self.players[who].write(table, own)
+        return value_of(self.players[who].leader, table)
+
+    def _held(self, settings: Floats) -> Floats:
+        """Scenario × player × period."""
+        who, period = np.indices(settings.shape[:2]).reshape(2, -1)
+        return self._payoffs(who, period, settings[who, period]).reshape(-1, *settings.shape[:2])
+
+    def _values(self, who: Indices, payoffs: Floats) -> Floats:
+        feasible, payoffs = ~np.isnan(payoffs[0]), np.nan_to_num(payoffs)
+        values = (self._probabilities[:, who] * payoffs).sum(axis=0)
+        for number in () if self.neutral else np.unique(who):
+            values[who == number] = self.players[number].leader.value(payoffs[:, who == number])
+        return np.where(feasible, values, -np.inf)
+
+    def _payoffs(self, who: Indices, period: Indices, candidates: Floats) -> Floats:
+        """Scenario × candidate; NaN where the market is infeasible."""
+        scenarios = len(self._probabilities)
+        if len(who) == 1 or len(who) * scenarios * len(self._view.fleet.pieces) <= _CALL:
+            try:
+                return self._clear(who, period, candidates)
+            except InfeasibleMarketError:
+                if len(who) == 1:
+                    return np.full((scenarios, 1), np.nan)
+        halves = slice(len(who) // 2), slice(len(who) // 2, None)
+        return np.hstack([self._payoffs(who[half], period[half], candidates[half]) for half in halves])
+
+    def _clear(self, who: Indices, period: Indices, candidates: Floats) -> Floats:
+        view, operator, player = self._view, self.model.operator, self.players[0]
+        table = view.tables[who, :, period]
+        table[:, player.keys, self._places] = candidates
+        offers = Offers(view.fleet.in_periods(period), *table.swapaxes(0, 1))
+        values = view.believed[who, :, period].swapaxes(0, 1)
+        believed = replace(player.leader.believed, columns=view.columns, values=values)
+        # Only the conventional market is merged, and it reads no belief.
+        planned = believed if self._merged else operator.believed.in_periods(period)
+        outcome = operator.design.real_time(operator.design.forward(offers, planned), believed)
+        if self._merged:
+            return np.asarray(outcome.profit[..., view.members].sum(axis=-1))
+        return np.asarray(np.sum([agent.payoff(outcome, period) for agent in player.members], axis=0))
+
+
+def _holders(player: Player) -> Indices:
+    """By lever: which of the player's members it belongs to."""
+    members = [agent.index for agent in player.members]
+    return np.array([members.index(owner) for owner in player.owners], dtype=np.intp)

@@ -1,0 +1,58 @@
+"""When a run asks for the certificate, when it stops, and what it says at the end."""
+
+from dataclasses import replace
+
+from agents import Certificate, MarketModel, certify
+from agents.dynamics import Trail
+from agents.efficiency import efficiency
+from experiments.study import CertificateSettings, StudyFile
+
+_CYCLE_CHECKS = 10  # rounds between them
+
+
+class Judge:
+    def __init__(self, spec: StudyFile, model: MarketModel) -> None:
+        self._spec, self._model, self._trail = spec, model, Trail(model)
+        self._settings = CertificateSettings() if spec.certificate is True else spec.certificate or None
+        self._certificate: Certificate | None = None
+        self.finished = False
+
+    def review(self) -> dict[str, object]:
+        """Judge the round just played, and return its further columns."""
+        spec, model, settings = self._spec, self._model, self._settings
+        number = model.rounds_played
+        columns: dict[str, object] = {"largest_step": model.game.largest_step}
+        self.finished = number == spec.rounds
+        if settings is None:
+            return columns
+        self._trail.extend()
+        if spec.until and number % _CYCLE_CHECKS == 0 and self._trail.cycle(certain=True):
+            self.finished = True
+        settled = bool(spec.until) and model.settled
+        if self.finished or settled or (settings.every and number % settings.every == 0):
+            self._certificate = certificate = certify(model, settings.tolerance, truthful=settings.truthful)
+            self.finished |= settled and certificate.converged
+            if settings.every:
+                figures = {"nash_conv": certificate.nash_conv, **certificate.figures}
+                columns |= {key: value for key, value in figures.items() if isinstance(value, float)}
+        return columns
+
+    def verdict(self) -> Certificate | None:
+        """The last round's certificate, with how play was moving and what efficiency it lost."""
+        certificate, settings = self._certificate, self._settings
+        if certificate is None or settings is None:
+            return None
+        choosers = sum(regret.search != "none" for regret in certificate.regrets.values())
+        figures: dict[str, object] = {"choosers": choosers, **self._dynamics(certificate.converged)}
+        notes = certificate.notes
+        if settings.efficiency is not False:
+            lost = efficiency(self._model, always=bool(settings.efficiency))
+            figures, notes = {**figures, **lost.figures}, notes + lost.notes
+        return replace(certificate, figures={**figures, **certificate.figures}, notes=notes)
+
+    def _dynamics(self, converged: bool) -> dict[str, object]:
+        if not converged and (length := self._trail.cycle()):
+            return {"dynamics": "cycle", "cycle_length": length}
+        if not converged and self._trail.diverging():
+            return {"dynamics": "divergence"}
+        return {"dynamics": "at_rest" if self._model.settled else "moving"}
