@@ -89,7 +89,7 @@ def _scenarios(outcome: Outcome) -> pd.DataFrame:
     hours = outcome.fleet.period_hours
     table = tidy(
         {"scenario": outcome.scenarios.names},
-        cost=outcome.offered_cost.sum(axis=(1, 2)),
+        cost=outcome.total_cost,
         shed_mwh=outcome.shed.sum(axis=(1, 2)) * hours,
         spilled_mwh=outcome.spilled.sum(axis=(1, 2)) * hours,
     )

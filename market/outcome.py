@@ -124,9 +124,13 @@ class Outcome:
         return (self.available - self.output) * self.fleet.is_renewable
 
     @cached_property
+    def total_cost(self) -> Floats:
+        """Scenario: as offered, lost load included."""
+        return np.asarray(self.offered_cost.sum(axis=(1, 2)))
+
+    @cached_property
     def expected_cost(self) -> float:
-        """As offered, lost load included."""
-        return float(self.scenarios.probabilities @ self.offered_cost.sum(axis=(1, 2)))
+        return float(self.scenarios.probabilities @ self.total_cost)
 
     def final_state(self, scenario: int) -> dict[str, dict[str, object]]:
         """The `initial_*` columns with which each generator starts the next day."""

@@ -6,6 +6,7 @@ for; only if it is not is the full one solved, starting from there. Every candid
 dispatch, so the gap reported is true whatever lines or curvature the integer program left out.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import fsum
 from time import monotonic
@@ -22,6 +23,8 @@ from market.solvers.milp import NoSolutionInTimeError, relative_gap
 from market.solvers.standard_form import TIGHT
 from scenarios import ScenarioSet
 from scenarios.arrays import Flags, Floats
+
+EXACT = 1e-5  # a gap that rounding the relaxation will hardly ever prove
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +73,7 @@ class Search:
         self.bound = relaxation.cost(solution)
         self.watched |= relaxation.watched.any(axis=0)
         on = relaxation.supply.commitment(solution).on
-        rounding = Freedom(np.floor(on + TIGHT), np.ceil(on - TIGHT))
-        try:
-            if (rounding.lower == rounding.upper).all():
-                self._consider(rounding.lower)
-            elif self.gap > 1e-5:
-                self._branch(rounding, proves=False)
-        except (InfeasibleMarketError, NoSolutionInTimeError):
-            pass  # The full program decides whether there is a commitment at all.
+        self._round(on)
         try:
             if not self._close_enough():
                 self._branch(self.freedom, proves=True)
@@ -92,6 +88,21 @@ class Search:
             ) from None
         assert self.best is not None
         return self.best
+
+    def _round(self, on: Floats) -> None:
+        """Look near the relaxed commitment: first at its fractions alone, then at every unit that switches."""
+        lower, upper = np.floor(on + TIGHT), np.ceil(on - TIGHT)
+        steady = upper.max(axis=0) == lower.min(axis=0)
+        wider = Freedom(
+            np.where(steady, lower, self.freedom.lower), np.where(steady, upper, self.freedom.upper)
+        )
+        if (lower == upper).all():
+            self._consider(lower)
+        for freedom in (Freedom(lower, upper), wider) if self.gap > EXACT else ():
+            # Whether there is a commitment at all is for the full program to say.
+            with suppress(InfeasibleMarketError, NoSolutionInTimeError):
+                if not self._close_enough():
+                    self._branch(freedom, proves=False)
 
     def _program(self, freedom: Freedom) -> Clearing:
         whole = Freedom(freedom.lower, freedom.upper, integer=True)

@@ -97,11 +97,11 @@ class CommitmentOutcome(Outcome):
         )
         return self.revenue - self.reserve_charge + uplift
 
-    @property
-    def expected_cost(self) -> float:
-        """As offered, with the value of lost load and of reserve short."""
+    @cached_property
+    def total_cost(self) -> Floats:
+        """Scenario: as offered, with the value of lost load and of reserve short."""
         short = (self.reserve_shortfall * self._required.value).sum(axis=(1, 2)) * self.fleet.period_hours
-        return super().expected_cost + float(self.scenarios.expect(short))
+        return np.asarray(self.offered_cost.sum(axis=(1, 2)) + short)
 
     @cached_property
     def price_takers(self) -> PriceTakers:
