@@ -9,8 +9,24 @@ if TYPE_CHECKING:
     from experiments.results import Result, load_results
     from experiments.running import run
     from experiments.study import Study, load_study
+    from experiments.sweeps.analysis import means, paired_differences
+    from experiments.sweeps.engine import replay, sweep
+    from experiments.sweeps.sensitivity import sobol_indices
 
-__all__ = ["Result", "Study", "clear", "compare", "load_results", "load_study", "run"]
+__all__ = [
+    "Result",
+    "Study",
+    "clear",
+    "compare",
+    "load_results",
+    "load_study",
+    "means",
+    "paired_differences",
+    "replay",
+    "run",
+    "sobol_indices",
+    "sweep",
+]
 
 # Imported on first use, so that the command line starts without NumPy, pandas or Mesa.
 _HOMES = {
@@ -20,7 +36,12 @@ _HOMES = {
     "compare": "comparison",
     "load_results": "results",
     "load_study": "study",
+    "means": "sweeps.analysis",
+    "paired_differences": "sweeps.analysis",
+    "replay": "sweeps.engine",
     "run": "running",
+    "sobol_indices": "sweeps.sensitivity",
+    "sweep": "sweeps.engine",
 }
 
 

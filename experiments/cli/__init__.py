@@ -8,6 +8,7 @@ from experiments.cli.clear import clear
 from experiments.cli.compare import compare
 from experiments.cli.examples import examples
 from experiments.cli.run import run
+from experiments.cli.sweep import sweep
 
 app = typer.Typer(
     help="Simulate wholesale electricity markets under uncertainty.",
@@ -19,6 +20,7 @@ for command in (
     clear,
     compare,
     run,
+    sweep,
     examples,
 ):
     app.command()(command)

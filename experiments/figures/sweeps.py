@@ -1,0 +1,221 @@
+"""A sweep's figure: means with their confidence bands, one line a group."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from experiments.results import Result
+from experiments.sweeps.analysis import Keys, description, groups, means
+from experiments.sweeps.description import Chart
+
+# Okabe and Ito's palette. Markers and dashes differ too, so lines that coincide can still be told apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = ("o", "s", "^", "D", "v", "P")
+_DASHES = ("-", "--", "-.", ":")
+_BINS = 10
+_MOST_LINES = 14
+_NAMES = {"market.design": "Design", "nash_conv": "NashConv ($)", "rounds": "Rounds played"}
+_UNITS = {
+    "mwh": "MWh",
+    "mw": "MW",
+    "cost": "$",
+    "profit": "$",
+    "gain": "$",
+    "surplus": "$",
+    "loss": "$",
+    "welfare": "$",
+    "price": "$/MWh",
+    "premium": "$/MWh",
+    "strike": "$/MWh",
+    "volume": "MW",
+    "variance_change": "$²",
+}
+_KEY_UNITS = {
+    **dict.fromkeys(("capacity", "demand", "shift", "bias", "up_limit", "down_limit", "max_volume"), "MW"),
+    **dict.fromkeys(("cost", "value", "up_premium", "down_premium"), "$/MWh"),
+    "aversion": "1/$",
+    "period_hours": "h",
+}
+
+
+def sweep_figure(
+    result: Result, x: str | None = None, y: Keys = None, by: Keys = None, *, pool: bool = False
+) -> Figure:
+    """A panel for each figure in `y`, against the key `x`. What is left out comes from the study's `sweep.figure`."""
+    sweep = description(result)
+    chart = Chart.model_validate(sweep.get("figure", {}))
+    x = x or chart.x or _widest_key(result.runs, sweep)
+    if by is None:
+        by = chart.by if chart.by is not None and x == (chart.x or x) else _line_keys(result.runs, sweep, x)
+    figures, lines = _listed(y or chart.y), [key for key in _listed(by) if key != x]
+    keys = [*lines, x] if x else lines
+    result, binned = _binned(result, [key for key in keys if key in sweep.get("draws", ())])
+    varied = (*sweep.get("grid", ()), *sweep.get("draws", ()))
+    others = [key for key in varied if key not in keys and result.runs[key].nunique() > 1]
+    with rc_context({"text.parse_math": False, "text.usetex": False}):
+        drawing = Figure(figsize=(2.4 + 4.4 * len(figures), 4.8), layout="constrained")
+        for axes, figure in zip(drawing.subplots(1, len(figures), squeeze=False)[0], figures, strict=True):
+            table = means(result, figure, keys, pool=pool)
+            handles = _panel(axes, table, x, lines, chart)
+            axes.set(
+                xlabel=fill(_label(x, chart.labels, True), 55), ylabel=fill(_label(figure, chart.labels), 45)
+            )
+        if handles:
+            title = fill(", ".join(_label(key, chart.labels, True) for key in lines), 30)
+            drawing.legend(
+                handles,
+                [str(each.get_label()) for each in handles],
+                loc="outside right center",
+                title=title,
+                frameon=False,
+            )
+        drawing.suptitle(chart.title or "")
+        drawing.supxlabel(fill(_caption(result, others, binned, pool), 100), fontsize="small", color="0.35")
+    return drawing
+
+
+def _panel(axes: Axes, table: pd.DataFrame, x: str | None, lines: list[str], chart: Chart) -> list[Line2D]:
+    """Draws the means, and returns the legend's entries."""
+    numeric = bool(x and _is_number(table[x]))
+    names = [] if numeric or not x else list(table[x].unique())
+    table = table.assign(
+        at=table[x] if numeric and x else [names.index(name) for name in table[x]] if x else 0
+    )
+    stray = (
+        ~table["converged"].fillna(True).astype(bool)
+        if "converged" in table
+        else pd.Series(False, table.index)
+    )
+    found, handles = list(groups(table.assign(stray=stray), lines)), []
+    for number, (point, group) in enumerate(found):
+        style: dict[str, Any] = {
+            "color": COLOURS[number % len(COLOURS)],
+            "marker": _MARKERS[number % len(_MARKERS)],
+        }
+        dashes: Any = _DASHES[number % len(_DASHES)] if numeric else "none"
+        group = group.assign(at=group["at"] + (0 if numeric else 0.4 * ((number + 0.5) / len(found) - 0.5)))
+        settled, unsettled = (group[group["stray"] == flag].sort_values("at") for flag in (False, True))
+        if numeric and len(settled) > 1:
+            # A point where nothing converged leaves a gap, and no line runs across it.
+            line = settled.merge(group[["at"]].drop_duplicates(), how="right").sort_values("at")
+            axes.fill_between(
+                line["at"], line["low"], line["high"], color=style["color"], alpha=0.2, linewidth=0
+            )
+            axes.plot(line["at"], line["mean"], linestyle=dashes, markersize=5, **style)
+        else:
+            _points(axes, settled, **style)
+        _points(axes, unsettled, markerfacecolor="white", **style)
+        if lines and number < _MOST_LINES:
+            label = fill(", ".join(map(_short, point.values())), 30, max_lines=4)
+            handles.append(Line2D([], [], linestyle=dashes, label=label, **style))
+    if stray.any():
+        hollow: dict[str, Any] = {"color": "0.3", "marker": "o", "markerfacecolor": "white"}
+        handles.append(Line2D([], [], linestyle="none", label="hollow: not converged", **hollow))
+    _dress(axes, table["at"], None if numeric else names, chart.log_x and x == (chart.x or x))
+    return handles
+
+
+def _points(axes: Axes, table: pd.DataFrame, **style: Any) -> None:
+    if len(table):
+        errors = np.nan_to_num((table["high"] - table["mean"]).to_numpy())
+        axes.errorbar(table["at"], table["mean"], errors, linestyle="none", capsize=3, **style)
+
+
+def _dress(axes: Axes, places: "pd.Series[Any]", names: list[Any] | None, log_x: bool) -> None:
+    if names is not None:
+        axes.set_xticks(range(len(names)), [fill(_short(name), 18, max_lines=4) for name in names])
+        axes.set_xlim(-0.5, max(len(names), 1) - 0.5)
+    elif log_x and places.min() > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        axes.xaxis.set_minor_locator(NullLocator())
+        if places.nunique() <= 8:
+            axes.set_xticks(places.unique())
+    elif pd.api.types.is_integer_dtype(places):
+        axes.locator_params(axis="x", integer=True)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12):z,.10g}"))
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _widest_key(runs: pd.DataFrame, sweep: Mapping[str, Any]) -> str | None:
+    """Of the keys that are varied, a numeric one with the most values."""
+    keys: list[str] = [*sweep.get("grid", ()), *sweep.get("draws", ())]
+    widths = {key: (_is_number(runs[key]), runs[key].nunique()) for key in keys}
+    return max(keys, key=widths.__getitem__) if keys else None
+
+
+def _line_keys(runs: pd.DataFrame, sweep: Mapping[str, Any], x: str | None) -> list[str]:
+    """The rest of the grid, for as long as the lines stay few enough to read."""
+    keys: list[str] = []
+    for key in sweep.get("grid", ()):
+        if key != x and runs[key].nunique() > 1 and runs.groupby([*keys, key]).ngroups <= _MOST_LINES:
+            keys.append(key)
+    return keys
+
+
+def _binned(result: Result, keys: Sequence[str]) -> tuple[Result, bool]:
+    """With each of these drawn keys at the mean of its bin, where it has too many values to group by."""
+    runs = result.runs
+    many = [key for key in keys if _is_number(runs[key]) and runs[key].nunique() > _BINS]
+    bins = {
+        key: runs[key].groupby(pd.qcut(runs[key], _BINS, labels=False, duplicates="drop")) for key in many
+    }
+    runs = runs.assign(**{key: grouped.transform("mean") for key, grouped in bins.items()})
+    return replace(result, tables={"runs": runs}), bool(many)
+
+
+def _caption(result: Result, others: Sequence[str], binned: bool, pool: bool) -> str:
+    runs = result.runs
+    failed, repeated = (runs["status"] != "ok").sum(), runs["replication"].nunique() > 1 or "sample" in runs
+    unconverged = (~runs["converged"].dropna().astype(bool)).sum() if "converged" in runs else 0
+    sentences = {
+        f"Means of {len(runs) - failed:,} runs, with 95% confidence intervals.": repeated,
+        "One replication, so no confidence intervals.": not repeated,
+        f"Averaged over {', '.join(others)}.": others,
+        "Drawn values are grouped in tenths.": binned,
+        f"{unconverged:,} did not converge, and are {'mixed in' if pool else 'shown apart'}.": unconverged,
+        f"{failed:,} more failed.": failed,
+        "The sweep is unfinished.": not result.summary.get("finished"),
+    }
+    return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
+def _label(name: str | None, given: Mapping[str, str], varied: bool = False) -> str:
+    """A key or a figure in words, with its unit where its name tells."""
+    if not name or name in given or (name in _NAMES and (not varied or "." in name)):
+        return (_NAMES | dict(given)).get(name or "", "")
+    if varied:
+        unit = _KEY_UNITS.get(name.rpartition(".")[2])
+    else:
+        unit = next((unit for ending, unit in _UNITS.items() if f"_{name}".endswith(f"_{ending}")), None)
+        name = name.removesuffix("_mwh").removesuffix("_mw").replace("_", " ").capitalize()
+    return f"{name} ({unit})" if unit else name
+
+
+def _short(value: object) -> str:
+    """A mapping on the grid is known by its values."""
+    if isinstance(value, str) and value.startswith('{"'):
+        with suppress(ValueError):
+            return " ".join(map(_short, json.loads(value).values()))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _is_number(column: "pd.Series[Any]") -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+
+
+def _listed(keys: Keys) -> list[str]:
+    return [keys] if isinstance(keys, str) else list(keys or ())
