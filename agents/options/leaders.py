@@ -96,9 +96,16 @@ class Learning:
             yield from ((best + other) / 2 for other in (below, above) if other != best)
 
     def _premiums(self, strike: float) -> Iterator[Quote]:
-        """By turns: the middle of the most promising gap, and the best premium if demand is linear across gaps."""
-        if (quote := self._side.break_even(strike, self._max_volume)) not in self._answers:
-            yield quote
+        """Its break-even, and the least that could beat its best. Then, by turns, the middle of the most promising
+        gap, and the best premium if demand is linear across gaps.
+        """
+        even = self._side.break_even(strike, self._max_volume)
+        to_beat = (max(self._gain(self._best), 0.0) + self._nothing / 2) / (
+            self._max_volume * self._side.hours
+        )
+        yield from (
+            quote for quote in (even, Quote(even.premium + to_beat, strike)) if quote not in self._answers
+        )
         payouts, shares = self._side.payouts(strike), np.linspace(0.0, 1.0, 17)
         for turn in range(60):
             premiums, volumes = self._demand_curve(strike)

@@ -1,0 +1,178 @@
+"""Futures on the price at the seller's bus, by which an operator can reconcile beliefs (Mays, section 7.3).
+
+A pair trades the volume that gains the two of them most while leaving neither worse off, at a set price or else
+midway between the least that the seller would take and the most that the buyer would pay. Pairs meet in the
+order listed, each on top of the trades already made that round.
+
+A future that pays whether or not the unit runs gives a risk-neutral price-taker no reason to run. So the
+operator's future requires commitment: it is void while the unit is off. Both sides value it with the unit
+following the operator, and the seller counts what following costs it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic.dataclasses import dataclass
+
+from agents.behaviour import OPERATOR, Behaviour
+from agents.believer import Believer
+from agents.certificate import Evidence, Regret
+from agents.options.trading import Terms, Trading, energy_position, total_regrets
+from agents.options.zoom import peak
+from market import InfeasibleMarketError, Schedule
+from market.commitment import CommitmentSchedule
+from market.options import Book, Future
+from market.registry import STRICT
+from scenarios import InputError
+from scenarios.arrays import Floats
+
+if TYPE_CHECKING:
+    from agents.model import MarketModel
+
+
+@dataclass(frozen=True, config=STRICT, kw_only=True)
+class Futures(Terms):
+    price: float | None = None  # $/MWh
+    requires_commitment: bool | None = None  # by default, of the operator's futures alone
+    operator_may_buy: ClassVar[bool] = True
+
+    def __call__(self, model: "MarketModel", behaviours: Mapping[str, Behaviour]) -> "FuturesMarket":
+        return FuturesMarket(model, self)
+
+
+class Bargain(NamedTuple):
+    future: Future
+    ask: float  # $/MWh: the least that the seller would take, for this volume or else for the most allowed
+    bid: float  # the most that the buyer would pay
+    gains: tuple[float, float]  # $: the seller's, the buyer's
+    tolerance: float  # $
+
+
+class FuturesMarket(Trading):
+    def __init__(self, model: "MarketModel", terms: Futures) -> None:
+        super().__init__(model, terms)
+        self._terms = terms
+        self._bargains: list[Bargain] = []
+        self._inputs: list[object] = [None]
+
+    def trade(self, schedule: Schedule) -> None:
+        inputs = [schedule, *(agent.believed for agent in (*self.sellers, *self.buyers))]
+        if all(new is old for new, old in zip(inputs, self._inputs, strict=False)):
+            return
+        self._inputs, self._bargains, self.book = inputs, [], Book()
+        for seller, buyer in product(self.sellers, self.buyers):
+            self._bargains.append(self._bargain(seller, buyer, schedule))
+            self.book = Book(tuple(bargain.future for bargain in self._bargains))
+
+    def regrets(self) -> Mapping[str, Regret]:
+        """Each side can only refuse the terms."""
+        return total_regrets(
+            (name, Regret(max(-gain, 0.0), "exact", bargain.tolerance))
+            for bargain in self._bargains
+            for name, gain in zip((bargain.future.seller, bargain.future.buyer), bargain.gains, strict=True)
+        )
+
+    def evidence(self) -> Evidence:
+        prices = {
+            "future_ask": min(bargain.ask for bargain in self._bargains),
+            "future_bid": max(bargain.bid for bargain in self._bargains),
+        }
+        return Evidence(True, self.figures() | prices, tuple(self._notes()))
+
+    def _bargain(self, seller: Believer, buyer: Believer, schedule: Schedule) -> Bargain:
+        tied = self._terms.requires_commitment
+        one_mw = Future(
+            buyer.name,
+            seller.name,
+            self.bus(seller),
+            0.0,
+            1.0,
+            buyer.name == OPERATOR if tied is None else tied,
+        )
+        forgone = 0.0
+        if one_mw.requires_commitment and hasattr(getattr(seller, "rule", None), "decide"):
+            assert isinstance(schedule, CommitmentSchedule)
+            schedule, forgone = self._following(seller, schedule)
+        sold, bought = self.foresee(seller, schedule), self.foresee(buyer, schedule)
+        short, long = self.exposure(seller, sold, self.book), self.exposure(buyer, bought, self.book)
+        paid, received = (one_mw.pays_buyer(outcome).sum(axis=1) for outcome in (sold, bought))
+        hours = float(paid[0] - replace(one_mw, strike=1.0).pays_buyer(sold)[0].sum())
+        most = self.max_volume(seller, buyer)
+        tolerance = max(1e-9 * most * np.abs(paid).max(), 1e-6)
+        if not hours * most:
+            return Bargain(replace(one_mw, volume=0.0), 0.0, 0.0, (0.0, 0.0), tolerance)
+
+        def limits(volumes: Floats) -> tuple[Floats, Floats]:
+            """$ for the whole volume: the seller's least and the buyer's most."""
+            return forgone - short.gain(-np.multiply.outer(paid, volumes)), long.gain(
+                np.multiply.outer(received, volumes)
+            )
+
+        def gains(volumes: Floats) -> Floats:
+            """Seller, buyer × the volumes' axes."""
+            least, greatest = limits(volumes)
+            price = (
+                (least + greatest) / 2 if self._terms.price is None else self._terms.price * volumes * hours
+            )
+            return np.array([price - least, greatest - price])
+
+        volume = _best_volume(gains, most, tolerance)
+        ask, bid = (float(limit) / ((volume or most) * hours) for limit in limits(np.array(volume or most)))
+        price = (ask + bid) / 2 if self._terms.price is None else self._terms.price
+        sellers, buyers = gains(np.array(volume)) if volume else (0.0, 0.0)
+        return Bargain(
+            replace(one_mw, strike=price, volume=volume), ask, bid, (float(sellers), float(buyers)), tolerance
+        )
+
+    def _following(self, seller: Believer, schedule: CommitmentSchedule) -> tuple[Schedule, float]:
+        """The schedule if the unit follows the operator, and the $ it would gain by its own or by staying off."""
+        names, on = self.model.fleet.names, schedule.commitment.on
+        others = {names[unit]: on[:, unit] for unit in np.flatnonzero(schedule.self_committed)}
+        others.pop(seller.name, None)
+        following = schedule.self_commit(others)
+
+        def value(plan: Schedule) -> float:
+            outcome = self.foresee(seller, plan)
+            held = self.book.cash_flow(seller.name, outcome).sum(axis=1)
+            return float(seller.value(energy_position(seller.name, outcome, "profit") + held))
+
+        best = value(schedule)
+        with suppress(InputError, InfeasibleMarketError):  # it may not be free to stop
+            best = max(best, value(schedule.self_commit(others | {seller.name: np.zeros(1)})))
+        return following, max(best - value(following), 0.0)
+
+    def _notes(self) -> Iterator[str]:
+        schedule = self.model.last.outcome.schedule
+        for bargain in self._bargains:
+            future = bargain.future
+            who, terms = (
+                f"{future.seller} and {future.buyer}",
+                f"{bargain.ask:.6g} and the buyer bids {bargain.bid:.6g}",
+            )
+            if not future.volume:
+                yield f"There is no trade between {who}: the seller asks {terms} $/MWh."
+            elif sum(bargain.gains) <= bargain.tolerance:
+                yield f"The future between {who} is not unique: neither gains, so no trade is an equilibrium too."
+            elif self._terms.price is None:
+                yield f"The price between {who} is not unique: the seller asks {terms} $/MWh, and they meet midway."
+            if future.volume and isinstance(schedule, CommitmentSchedule):
+                unit = self.model.fleet.index[future.seller]
+                if (schedule.commitment.on < schedule.instruction.on)[:, unit].any():
+                    yield f"{future.seller} has sold a future, and is off against the operator's instruction."
+
+
+def _best_volume(gains: Callable[[Floats], Floats], most: float, tolerance: float) -> float:
+    """The MW of greatest joint gain that neither side refuses: the most, if they are indifferent."""
+
+    def merit(volumes: Floats) -> Floats:
+        both = gains(volumes)
+        return np.asarray(both.sum(axis=0) + 1e6 * (both + tolerance / 100).clip(max=0).sum(axis=0))
+
+    volumes, best = peak(merit, np.zeros(1), np.array([most]))
+    if merit(np.array(most)) >= max(best[0], 0.0) - tolerance / 10:
+        return most
+    return float(volumes[0]) if best[0] > tolerance else 0.0
