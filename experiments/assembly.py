@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from agents import BELIEFS, RISKS, RULES, Behaviour, MarketModel
@@ -26,12 +27,14 @@ from scenarios.validation import Keys
 
 def build_model(study: Study) -> MarketModel:
     spec, problems = study.spec, _Problems(study)
+    key = fingerprint(spec.case, spec.amend, spec.history)
     with problems.at("case"):
-        case, history = remembered(fingerprint(spec.case, spec.amend, spec.history), lambda: _world(study))
+        case, history = remembered(key, lambda: _world(study))
     problems.check()
     for name, population in spec.populations.items():
+        key = fingerprint(key, name, population, spec.seed if population.size else None)
         with problems.at("populations", name):
-            case, history = populate(case, history, name, population, spec.seed)
+            case, history = remembered(key, partial(populate, case, history, name, population, spec.seed))
     with problems.at("market"):
         settings = {key: with_user_code(value, study.folder) for key, value in spec.market.items()}
         design = DESIGNS.create({"kind": settings.pop("design", "conventional"), **settings})
