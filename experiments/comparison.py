@@ -11,10 +11,13 @@ import pandas as pd
 import market
 from experiments.clearing import summarise
 from experiments.results import FORMAT, Result
+from experiments.storage.folder import claim_if_given
+from experiments.storage.identity import fingerprint
 from experiments.user_code import with_user_code
 from market import DESIGNS, Design, MarketError, Outcome
-from scenarios import Case, InputError, Problem, load_case
+from scenarios import Case, InputError, Problem, ScenarioSet, load_case
 from scenarios.arrays import Floats
+from scenarios.readers.snapshot import Snapshot
 
 DEFAULT_DESIGNS = ("conventional", "stochastic", "contingent", "improved")
 NEGLIGIBLE = 1e-4  # $: a loss this small is a solver's rounding
@@ -32,9 +35,15 @@ def compare(
     Each design is as for `clear`; a mapping gives them labels. It schedules on the case's scenarios, and is
     judged on the full sample if those are a reduction, unless `in_sample` is set.
     """
-    labelled = _labelled(designs)
+    with Snapshot().reading() as user_code:
+        labelled = _labelled(designs)
     case = case if isinstance(case, Case) else load_case(case)
-    sample = None if in_sample else case.sample
+    identity = fingerprint(case, labelled, in_sample, *user_code.files.values())
+    with claim_if_given(out, "compare", identity, {}) as folder:
+        return _compared(case, labelled, None if in_sample else case.sample).stored(folder, identity)
+
+
+def _compared(case: Case, labelled: Mapping[str, Design], sample: ScenarioSet | None) -> Result:
     rows, participants, summaries = [], [], {}
     for label, design in labelled.items():
         try:
@@ -55,10 +64,7 @@ def compare(
         **_joined(summaries, case),
     }
     tables = {"designs": pd.DataFrame(rows), "participants": pd.concat(participants, ignore_index=True)}
-    result = Result(summary, tables)
-    if out is not None:
-        result.save(out)
-    return result
+    return Result(summary, tables)
 
 
 def _labelled(designs: Sequence[object] | Mapping[str, object]) -> dict[str, Design]:

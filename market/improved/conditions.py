@@ -55,7 +55,8 @@ def optimality_conditions(auction: StandardForm, farms: Indices, deadline: float
     results = _with_row(auction, -auction.cost, -dearest) if np.isfinite(dearest) else auction
 
     can_bind = np.flatnonzero(is_free | (_least(results, matrix, deadline) - floor < 1e-5))
-    matrix, floor, is_equality, is_free = (part[can_bind] for part in (matrix, floor, is_equality, is_free))
+    matrix, floor = matrix[can_bind], floor[can_bind]
+    is_equality, is_free = is_equality[can_bind], is_free[can_bind]
     most_slack = -_least(results, -matrix, deadline) - floor
 
     count, signs = len(floor), np.where(is_free, -np.inf, 0.0)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.spatial.distance import cdist
 from scipy.stats import wasserstein_distance_nd
 
+from experiments.benchmarks.reduction import textbook_selection
 from scenarios import InputError, ScenarioSet, reduce_scenarios
 
 
@@ -14,20 +14,11 @@ def random_set(seed, count=60, periods=2):
     return ScenarioSet.of(columns, rng.dirichlet(np.ones(count)))
 
 
-def textbook(points, probabilities, count):
-    """Algorithm 2.4 of Heitsch and Römisch, with its whole matrix."""
-    distances, kept = cdist(points, points), []
-    for _ in range(count):
-        kept.append(int(np.argmin(probabilities @ distances)))
-        distances = np.minimum(distances, distances[:, [kept[-1]]])
-    return kept
-
-
 @given(st.integers(0, 1000), st.integers(1, 40))
 def test_keeps_what_the_textbook_algorithm_keeps(seed, count):
     full = random_set(seed, 120)
-    kept = textbook(full.values.reshape(120, -1), full.probabilities, count)
-    assert set(reduce_scenarios(full, count)[0].names) == {full.names[row] for row in kept}
+    kept = textbook_selection(full, count)
+    assert set(reduce_scenarios(full, count)[0].names) == kept
 
 
 def test_the_distance_is_the_cost_of_optimal_transport():
