@@ -46,6 +46,11 @@ class CommitmentOutcome(Outcome):
         """Scenario × period × reserve, dearest first: MW."""
         return self._required.shortfall(self.reserve.sum(axis=-1))
 
+    @property
+    def shortfall_probability(self) -> float:
+        """The chance that reserve falls short in some period."""
+        return float(self.scenarios.probabilities @ (self.reserve_shortfall > 1e-6).any(axis=(1, 2)))
+
     @cached_property
     def reserve_payment(self) -> Floats:
         return self.reserve_prices[..., None] * self.reserve * self.fleet.period_hours
@@ -132,9 +137,7 @@ class CommitmentOutcome(Outcome):
             "ex_post_lost_opportunity_cost": float(expect(self.ex_post_lost_opportunity_cost).sum()),
             "make_whole_needed": float(expect(self.make_whole).sum()),
             "make_whole_paid": self.pays_make_whole,
-            "reserve_shortfall_probability": float(
-                self.scenarios.probabilities @ (self.reserve_shortfall > 1e-6).any(axis=(1, 2))
-            ),
+            "reserve_shortfall_probability": self.shortfall_probability,
             "self_committed_units": int(self.schedule.self_committed.sum()),
         }
 

@@ -4,5 +4,5 @@ case: block-units
 market: {design: unit_commitment, commitment: deterministic, pricing: lmp}
 agents:
   - {select: operator, rule: {kind: learned_bias, shortfall_probability: 0.1}}
-rounds: 300
+rounds: 100
 seed: 1
