@@ -46,7 +46,7 @@ class Round:
 
     @property
     def realized_cost(self) -> float:
-        return float(self.outcome.offered_cost[self.drawn].sum())
+        return float(self.outcome.total_cost[self.drawn])
 
 
 class MarketModel(mesa.Model):  # type: ignore[misc]
