@@ -85,8 +85,10 @@ class Search:
         self._fix(self._mean_strikes(relaxed, low), relaxed)
 
     def _split(self, low: Floats, high: Floats, relaxed: Relaxed) -> list[tuple[Floats, Floats]]:
-        if (place := self._most_spread(relaxed, low, high)) is None:
-            return []
+        if (place := self._most_spread(relaxed, low, high)) is None:  # the solver stopped short
+            widest, middle = np.arange(len(low)) == (high - low).argmax(), (low + high) / 2
+            halves = [(low, np.where(widest, middle, high)), (np.where(widest, middle, low), high)]
+            return halves if (high - low).max() > JUST_ABOVE else []
         client, held = self._problem.clients[place], _holdings(relaxed, place)[0]
         below = above = self._mean_strikes(relaxed, low)[place]
         crossed = client.kinks[(held.min() <= client.kinks) & (client.kinks + JUST_ABOVE <= held.max())]

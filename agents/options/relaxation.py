@@ -18,6 +18,18 @@ from scenarios.arrays import Floats
 
 _PASSES = 200
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+_SETTINGS: dict[str, object] = {"verbose": False, "max_threads": 1} | {
+    f"{kind}tol_{measure}": tolerance
+    for kind, tolerance in (("", 1e-13), ("reduced_", 1e-8))
+    for measure in ("gap_abs", "gap_rel", "feas")
+}
+# A surplus held to zero in many scenarios leaves almost no interior, and no one setting always copes.
+_ATTEMPTS: tuple[dict[str, object], ...] = (
+    {"static_regularization_constant": 1e-12, "equilibrate_enable": False},
+    {"static_regularization_constant": 1e-10, "max_step_fraction": 0.8},
+    {"static_regularization_constant": 1e-14, "max_step_fraction": 0.7},
+    {},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +103,7 @@ class Relaxation:
                 },
                 [cut for cut in binding if cut not in self._cuts[: self._first_cuts]],
             )
-            cuts = self._violated(flows, float(gain[0]))
+            cuts = self._violated(flows, float(gain[0]), tolerance)
             matches = [match for match in matches if match not in self._payouts and saving > tolerance]
             if found.bound >= cutoff or not (cuts or matches):
                 break
@@ -107,9 +119,11 @@ class Relaxation:
         weights[party.rows] = party.exposure.weights(flow[party.rows])
         return Cut(place, weights, party.gain(flow) - float(weights @ flow), measures=place == -1)
 
-    def _violated(self, flows: Floats, gain: float) -> list[Cut]:
+    def _violated(self, flows: Floats, gain: float, tolerance: float) -> list[Cut]:
         problem, surplus = self._problem, -flows.sum(axis=0)
-        slack = problem.rounding / (2 * len(self._parties))
+        slack = max(problem.rounding / 100, tolerance * problem.money / problem.cost_scale) / len(
+            self._parties
+        )
         wanted = [(-1, surplus, gain), *((place, flow, 0.0) for place, flow in enumerate(flows))]
         cuts = [
             self._tangent(place, flow)
@@ -137,7 +151,7 @@ class Relaxation:
             limits[[match.buyer, match.seller], column] = 1.0
         signs = np.diag(np.concatenate([-np.ones(count), np.where(problem.buys, 1.0, -1.0), [-1.0]]))
         # A little room, since among neutral parties of one belief no trade leaves anyone strictly better off.
-        room = problem.rounding / (4 * len(self._parties))
+        room = problem.rounding / (1000 * len(self._parties))
         bounds = np.concatenate(
             [[cut.constant + room for cut in self._cuts], problem.max_volumes, np.zeros(size)]
         )
@@ -195,20 +209,19 @@ def _solve_scaled(
     curvature: Floats, slope: Floats, rows: Floats, bounds: Floats, units: Floats, cost_scale: float
 ) -> tuple[float, Floats, Floats] | None:
     """Minimise slope·x + ½ x·curvature·x subject to rows x ≤ bounds. None if Clarabel stops short."""
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-8
-    sizes = np.abs(rows * units).max(axis=1)
-    answer = clarabel.DefaultSolver(
+    sizes = np.abs(rows * units).max(axis=1).clip(1e-12)
+    program = (
         sparse.csc_matrix(np.triu(curvature * np.outer(units, units) / cost_scale)),
         slope * units / cost_scale,
         sparse.csc_matrix(rows * units / sizes[:, None]),
         bounds / sizes,
         [clarabel.NonnegativeConeT(len(bounds))],
-        settings,
-    ).solve()
-    if answer.status not in _SOLVED:
-        return None
-    cost = min(answer.obj_val, answer.obj_val_dual) * cost_scale
-    return cost, np.array(answer.x) * units, np.array(answer.z) / sizes * cost_scale
+    )
+    for attempt in _ATTEMPTS:
+        settings = clarabel.DefaultSettings()
+        for key, value in (_SETTINGS | attempt).items():
+            setattr(settings, key, value)
+        if (answer := clarabel.DefaultSolver(*program, settings).solve()).status in _SOLVED:
+            cost = min(answer.obj_val, answer.obj_val_dual) * cost_scale
+            return cost, np.array(answer.x) * units, np.array(answer.z) / sizes * cost_scale
+    return None
