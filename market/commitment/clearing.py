@@ -17,13 +17,13 @@ from market.commitment.formulation import Freedom, Supply
 from market.commitment.reserves import ReserveDemand
 from market.commitment.solving import Continuous
 from market.commitment.units import Commitment
-from market.errors import InfeasibleMarketError
+from market.errors import InfeasibleMarketError, MarketError
 from market.offers import Offers
 from market.solvers.program import nearest_optimum
-from market.solvers.standard_form import TIGHT
+from market.solvers.standard_form import TIGHT, Solution, StandardForm
 from market.stack import floor_prices
 from scenarios import ScenarioSet
-from scenarios.arrays import Flags, Floats, freeze
+from scenarios.arrays import Flags, Floats, Indices, freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +107,12 @@ class Clearing:
         loose = (face.lower < face.upper)[filled.column]
         if np.bincount(filled.cell[loose] // filled.constant.shape[-1]).max(initial=0) > 1:
             tied = filled.column[loose]
-            solution = nearest_optimum(form, optimum, tied, np.zeros(len(tied)), form.upper[tied])
+            solution = _smallest(form, optimum, tied, form.upper[tied])
         if len(links := self._links.column):
             # With outputs settled, the links carry as little as they can.
             face.lower[filled.column] = face.upper[filled.column] = solution[filled.column]
             settled = face.solution(solution, np.zeros(len(face.row_lower)))
-            solution = nearest_optimum(face, settled, links, np.zeros(len(links)), np.ones(len(links)))
+            solution = _smallest(face, settled, links, np.ones(len(links)))
         return np.clip(solution, form.lower, form.upper)
 
     def output(self, solution: Floats) -> Floats:
@@ -197,3 +197,12 @@ class Clearing:
         # With nothing wanted the row is slack, and its dual zero.
         floor = np.where(wanted.any(axis=-1, keepdims=True), 0.0, -np.inf)
         self._reserve_rows = self.model.constrain(self.supply.headroom.sum() - unmet, floor, np.inf)
+
+
+def _smallest(form: StandardForm, optimum: Solution, variables: Indices, size: Floats) -> Floats:
+    """The optimum with the least Σ x² / size."""
+    try:
+        return nearest_optimum(form, optimum, variables, np.zeros(len(variables)), size)
+    except MarketError:
+        # Full lines can leave an interior-point method no room to move in. The optimum at hand is as cheap.
+        return optimum.values

@@ -87,16 +87,12 @@ class CommitmentSchedule(Schedule):
             unit, wish = fleet.index.get(name, -1), np.asarray(choice, dtype=float).ravel()
             if unit < 0 or not self.units.committable[unit]:
                 raise InputError(Problem(f"{name!r} is not a committable generator", "Name one that is."))
-            if len(wish) not in (1, len(on)) or not np.isin(wish, (0, 1)).all():
-                raise InputError(
-                    Problem(f"{name}'s commitment is not valid", "Give 0 or 1, once or for each period.")
-                )
+            if len(wish) not in (1, len(on)) or not set(wish) <= {0, 1}:
+                fix = "Give 0 or 1, once or for each period."
+                raise InputError(Problem(f"{name}'s commitment is not valid", fix))
             on[:, unit], own[unit] = wish, True
-            if not self.units.allows(unit, on[None, :, unit] > 0)[0]:
-                raise InputError(
-                    Problem(
-                        f"{name} cannot keep that commitment",
-                        "Respect its minimum times, initial state and must_run.",
-                    )
-                )
+        who = np.flatnonzero(own)
+        for unit in who[~self.units.allows(who, on[:, who].T > 0)]:
+            fix = "Respect its minimum times, initial state and must_run."
+            raise InputError(Problem(f"{fleet.names[unit]} cannot keep that commitment", fix))
         return replace(self, commitment=self.units.commitment(on), self_committed=own)

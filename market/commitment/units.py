@@ -116,20 +116,21 @@ class Units:
         cost = on * self.no_load_cost + starts * self.start_cost(self.hours_in_state(on)[:-1])
         return Commitment(on, starts, (-change).clip(0), cost)
 
-    def allows(self, unit: int, on: Flags) -> Flags:
-        """Which of one unit's schedules (schedule × period) respect its minimum times and ramp down."""
-        must, may = (bound[:, unit] for bound in self.bounds(on.shape[1]))
+    def allows(self, who: int | Indices, on: Flags) -> Flags:
+        """Which schedules (schedule × period) their units can keep. `who` is one unit, or one a schedule."""
+        unit, periods = np.broadcast_to(who, len(on)), on.shape[1]
+        must, may = (bound[:, unit].T for bound in self.bounds(periods))
         allowed = np.asarray(((on >= must) & (on <= may)).all(axis=1))
-        change = np.diff(on.astype(int), axis=1, prepend=int(self.initial_on[unit]))
-        for later in range(1, min(on.shape[1], max(self.min_up[unit], self.min_down[unit]))):
-            undone = (change[:, :-later] > 0) & ~on[:, later:] & (later < self.min_up[unit])
-            undone |= (change[:, :-later] < 0) & on[:, later:] & (later < self.min_down[unit])
+        change = np.diff(on.astype(int), axis=1, prepend=self.initial_on[unit, None])
+        for later in range(1, periods):
+            undone = (change[:, :-later] > 0) & ~on[:, later:] & (later < self.min_up[unit, None])
+            undone |= (change[:, :-later] < 0) & on[:, later:] & (later < self.min_down[unit, None])
             allowed &= ~undone.any(axis=1)
         # The first stop must leave time to come down from the initial output.
         periods_on = np.cumprod(on, axis=1).sum(axis=1)
         excess = self.fleet.initial_output[unit] - self.shut_down_limit[unit]
-        too_soon = (periods_on > 0) & (periods_on < on.shape[1]) & self.initial_on[unit]
-        allowed &= ~(too_soon & (excess > self.fleet.ramp_down[unit] * periods_on.clip(1) + 1e-6))
+        stops = (periods_on > 0) & (periods_on < periods) & self.initial_on[unit]
+        allowed &= ~(stops & (excess > self.fleet.ramp_down[unit] * periods_on.clip(1) + 1e-6))
         return allowed
 
 
