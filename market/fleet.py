@@ -97,7 +97,7 @@ class Fleet:
         position = {bus: index for index, bus in enumerate(network.buses)}
 
         def column(key: str, default: float) -> Floats:
-            values = (getattr(row, key, None) for row in rows)
+            values = (vars(row).get(key) for row in rows)
             return np.array([default if value is None else value for value in values], dtype=float)
 
         is_load = np.array([isinstance(row, Load) for row in rows])

@@ -14,7 +14,7 @@ import numpy as np
 
 from market.balance import Balance
 from market.fleet import Fleet
-from market.limits import Limits
+from market.limits import Limits, group_means
 from market.solvers.program import Program
 from market.solvers.standard_form import Solution
 from scenarios.arrays import Floats, Indices
@@ -60,6 +60,13 @@ class Point:
     link_flows: Floats
     piece_set_points: Floats | None = None
     forward_link_flows: Floats | None = None
+
+    def averaged(self, group: Indices, probabilities: Floats) -> "Point":
+        """With each group of scenarios replaced by its mean."""
+        output, flows = (
+            group_means(part, group, probabilities) for part in (self.piece_output, self.link_flows)
+        )
+        return replace(self, piece_output=output, link_flows=flows)
 
 
 class Formulation:

@@ -17,6 +17,8 @@ from market.errors import MarketError
 from scenarios import Case, Line
 from scenarios.arrays import Flags, Floats, Indices, freeze
 
+SMALL_NETWORK = 400  # buses
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -131,7 +133,7 @@ class Network:
     @cached_property
     def _dense_factors(self) -> Floats | None:
         """On a small network a dense product beats the sparse factorisation."""
-        return self.shift_factors(self.limited) if len(self.buses) <= 400 else None
+        return self.shift_factors(self.limited) if len(self.buses) <= SMALL_NETWORK else None
 
     @cached_property
     def _limited_incidence(self) -> Any:

@@ -111,7 +111,7 @@ class Outcome:
     @property
     def merchandising_surplus(self) -> Floats:
         """Scenario: what the operator keeps."""
-        return -self.payment.sum(axis=(1, 2))
+        return np.asarray(-self.payment.sum(axis=(1, 2)))
 
     @cached_property
     def shed(self) -> Floats:

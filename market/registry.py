@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from pkgutil import resolve_name
+from types import FunctionType
 from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, ValidationError
@@ -47,11 +48,11 @@ class Registry(Generic[Part]):
 
     def create(self, spec: object) -> Part:
         """Build a part from its name, its class, or `{kind: either, **arguments}`. A built part is returned."""
-        arguments = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
+        arguments: dict[str, Any] = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
         kind = arguments.pop("kind", None)
         if kind is None or isinstance(kind, str | int | float | list):
             return self._call(self.factory(kind), str(kind), arguments)
-        if inspect.isclass(kind) or inspect.isfunction(kind):
+        if isinstance(kind, type | FunctionType):
             return self._call(kind, kind.__name__, arguments)
         part: Part = kind
         return part

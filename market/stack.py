@@ -19,7 +19,7 @@ from scenarios.arrays import Flags, Floats, Indices
 
 _KEEP, _OFFER, _RAISE, _SHED = range(4)
 _WARM_AUCTIONS = 64
-_BATCH = 400_000  # steps × instances: small enough to stay in cache
+_BATCH = 1_000_000  # steps × instances cleared at once: more share more bases, fewer need less memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,5 +19,5 @@ def worst(
     """Report the largest `excess` (stage × period × name) past the tolerance. `text` takes a name and an amount."""
     excess = np.where(np.isnan(excess), np.inf, excess)
     if excess.size and excess.max() > tolerance:
-        stage, period, which = np.unravel_index(excess.argmax(), excess.shape)
+        stage, period, which = map(int, np.unravel_index(excess.argmax(), excess.shape))
         yield f"In {stages[stage]}, period {period + 1}, {text.format(names[which], f'{excess.max():.6g}')}."

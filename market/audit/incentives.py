@@ -35,7 +35,7 @@ def _forward_gain(schedule: Schedule, prices: Floats) -> Floats:
     pieces, program = schedule.offers.fleet.pieces, Program()
     margin = _margin(schedule, prices[None], schedule.piece_set_points[None])
     output = _within(program, schedule, Room.day_ahead(schedule), -margin, ramps=True)
-    return pieces.total(margin * (_best(program)[output] - schedule.piece_set_points)).sum(axis=1)
+    return np.asarray(pieces.total(margin * (_best(program)[output] - schedule.piece_set_points)).sum(axis=1))
 
 
 def _real_time_gain(outcome: Outcome, replanned: Plan | None) -> Floats:

@@ -31,29 +31,38 @@ class _ActiveSet:
 class QuadraticAuction(ReusingAuction[_ActiveSet]):
     def __init__(self, network: Network, steps: Steps) -> None:
         super().__init__(network, steps)
-        self._slope = np.concatenate([steps.slope[self._first], np.zeros(len(network.links))])
-        self._sloped = self._level[steps.slope > 0]
+        self._slope = np.concatenate([steps.slope[self._levels.first], np.zeros(len(network.links))])
+        self._sloped = self._levels.of_step[steps.slope > 0]
 
-    def _columns(self, batch: Batch) -> tuple[Floats, Floats]:
-        """Each column's upper bound, and its marginal cost when empty."""
-        shape = (*batch.base.shape[:-1], 1)
+    def _open(self, batch: Batch) -> None:
+        self._values, self._prices = (
+            np.zeros((len(self._cost), len(batch.pending))),
+            np.zeros(batch.base.shape),
+        )
+
+    def _answers(self, batch: Batch) -> tuple[Floats, Floats]:
+        return self._values, self._prices
+
+    def _data(self, batch: Batch, instances: Indices | int) -> tuple[Floats, Floats, Floats]:
+        """Instance × …: each bus's base, each column's upper bound, and its marginal cost when empty."""
+        shape = (*np.shape(instances), 1)
         upper, cost = np.tile(self._upper, shape), np.tile(self._cost, shape)
-        upper[..., : self._levels] = batch.width
-        cost[..., self._sloped] += self._slope[self._sloped] * batch.start
-        return upper, cost
+        upper[..., : len(self._levels)] = batch.width.T[instances]
+        cost[..., self._sloped] += self._slope[self._sloped] * batch.start.T[instances]
+        return batch.base.T[instances], upper, cost
 
-    def _fit(self, pattern: _ActiveSet, batch: Batch, waiting: Flags) -> tuple[Indices, Floats, Floats]:
-        network, free, batch = self._network, pattern.free, batch[waiting]
-        upper, cost = self._columns(batch)
+    def _fit(self, pattern: _ActiveSet, batch: Batch) -> Indices:
+        network, free, places = self._network, pattern.free, np.flatnonzero(batch.waiting)
+        base, upper, cost = self._data(batch, batch.pending[places])
         values = np.where(pattern.full, upper, self._lower) * ~free
-        driven = (batch.base + (self._injects @ values.T).T) @ pattern.factors.T
+        driven = (base + (self._injects @ values.T).T) @ pattern.factors.T
         unknowns = np.hstack([-cost[:, free], pattern.limits - driven]) @ pattern.inverse.T
         values[:, free], duals = unknowns[:, : free.sum()], unknowns[:, free.sum() :]
         prices = duals @ pattern.factors
         margin = (self._injects.T @ prices.T).T - cost - self._slope * values
         content = np.where(pattern.full, margin, -margin) > np.where(self._slope > 0, -1e-9, TIGHT)
         inside = np.minimum(values - self._lower, upper - values) > TIGHT
-        flows = network.limited_flows(batch.base.T + self._injects @ values.T)
+        flows = network.limited_flows(base.T + self._injects @ values.T)
         loaded = np.where(
             pattern.implied[:, None], network.overloaded(flows, 1e-8), network.overloaded(flows, -TIGHT)
         )
@@ -62,17 +71,19 @@ class QuadraticAuction(ReusingAuction[_ActiveSet]):
             & (duals * pattern.sign >= -1e-9).all(axis=1)
             & ~loaded.any(axis=0)
         )
-        return np.flatnonzero(waiting)[fits], values[fits], prices[fits]
+        instances = batch.pending[places[fits]]
+        self._values[:, instances], self._prices[:, instances] = values[fits].T, prices[fits].T
+        return places[fits]
 
-    def _solve(self, instance: Batch) -> _ActiveSet | None:
-        upper, cost = self._columns(instance)
+    def _solve(self, batch: Batch, instance: int) -> _ActiveSet | None:
+        base, upper, cost = self._data(batch, instance)
         while True:
-            matrix, driven = self._factors @ self._injects, self._factors @ instance.base
+            matrix, driven = self._factors @ self._injects, self._factors @ base
             rows = (sparse.csr_array(matrix), self._row_lower - driven, self._row_upper - driven)
             solution = solve_quadratic(StandardForm(self._lower, upper, cost, self._slope, *rows))
             if solution is None:
                 return None
-            injection = instance.base + self._injects @ solution.values
+            injection = base + self._injects @ solution.values
             if not self._monitor_overloads(injection, -TIGHT):
                 break
         free = np.minimum(solution.values - self._lower, upper - solution.values) > TIGHT

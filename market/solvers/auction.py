@@ -24,13 +24,16 @@ class Auction:
         links = network.links
         if len(network.limited):
             flows = network.limited_flows(instances.base + self._by_bus @ awards.fill)
-            awards.solved[network.overloaded(flows, 1e-7).any(axis=0)] = False
+            # A line that is exactly full may allow lower prices behind it.
+            awards.solved[network.overloaded(flows, -1e-7).any(axis=0)] = False
         if len(links):  # the merit order leaves links idle, which needs one price at both ends
             spread = np.abs(awards.prices[network.from_bus[links]] - awards.prices[network.to_bus[links]])
             forced = (network.min_flow[links] > 0) | (network.max_flow[links] < 0)
             awards.solved[(spread > 0).any(axis=0) | forced.any()] = False
         congested = np.flatnonzero(~awards.solved)
         if len(congested):
+            if len(congested) == len(instances):
+                return self._congested.clear(instances)
             relieved = self._congested.clear(instances[congested])
             awards.fill[:, congested], awards.prices[:, congested] = relieved.fill, relieved.prices
             awards.link_flows[:, congested], awards.solved[congested] = relieved.link_flows, relieved.solved

@@ -8,11 +8,12 @@ which picks the prices nearest that floor. Awards and prices are then those of t
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from market.network import Network
+from market.network import SMALL_NETWORK, Network
 from market.solvers.linear import LinearSolver
 from market.solvers.reuse import Batch, ReusingAuction
 from market.solvers.standard_form import StandardForm
@@ -29,13 +30,12 @@ class _Basis:
     """The basic columns' MW is offset − from_base @ base − from_width @ width."""
 
     basic: Indices
-    full: Floats  # level: 1 where it is filled and not basic, else 0
+    full: Flags  # level: filled, and not basic
     resting: Floats  # column: the MW of links that are not basic
     offset: Floats  # basic column
     from_base: Floats  # basic column × bus
     from_width: Floats  # basic column × level
-    nudge: Floats  # basic column: the MW that the slivers add to it
-    nudged_injection: Floats  # bus
+    nudge: Floats  # column: the MW that the slivers add to it
     prices: Floats  # bus
 
 
@@ -45,7 +45,7 @@ class LinearAuction(ReusingAuction[_Basis]):
         self._traded, buses, pattern = len(self._cost), len(network.buses), np.random.default_rng(0)
         link_rank = np.argsort(np.argsort(network.line_rank[network.links]))
         nudges = [
-            steps.rank[self._first] + pattern.random(self._levels) / 2,
+            steps.rank[self._levels.first] + pattern.random(len(self._levels)) / 2,
             pattern.random(len(link_rank))[link_rank] / 10,
             pattern.random(buses)[network.bus_rank] - 2,
         ]
@@ -61,68 +61,115 @@ class LinearAuction(ReusingAuction[_Basis]):
         rows = (sparse.csr_array(self._matrix), self._row_lower, self._row_upper)
         form = StandardForm(self._lower, self._upper, self._nudged_cost, 0 * self._cost, *rows)
         self._solver = LinearSolver(form, tolerance=1e-10, presolve=False)
+        self._width = np.zeros(len(self._levels))  # as the solver has it
+        # On a small network, dense products cost less than the overhead of sparse ones.
+        self._injects = self._injects.toarray() if buses <= SMALL_NETWORK else self._injects.tocsc()
 
-    def _fit(self, pattern: _Basis, batch: Batch, waiting: Flags) -> tuple[Indices, Floats, Floats]:
-        basic, network = pattern.basic, self._network
-        values = pattern.offset - batch.base @ pattern.from_base.T - batch.width @ pattern.from_width.T
-        nudged = values + pattern.nudge
-        levels = basic[basic < self._levels]
-        above = nudged - self._upper[basic]
-        above[:, : len(levels)] -= batch.width[:, levels]
-        fits = np.flatnonzero(
-            waiting & (np.maximum(above, self._lower[basic] - nudged) <= _SLACK).all(axis=1)
-        )
-        columns = np.empty((len(fits), len(self._cost)))
+    def _open(self, batch: Batch) -> None:
+        self._fitted: list[tuple[_Basis, Indices, Floats]] = []
+        self._varying_injects = self._injects[:, batch.levels]
+        self._difference_row = np.full(len(self._cost), -1)
+        self._difference_row[batch.levels] = len(batch.buses) + np.arange(len(batch.levels))
+
+    def _fit(self, pattern: _Basis, batch: Batch) -> Indices:
+        basic, network, levels = pattern.basic, self._network, len(self._levels)
+        first = self._nudged_columns(pattern, batch.first_base, batch.first_width)
+        rates = -np.hstack([pattern.from_base[:, batch.buses], pattern.from_width[:, batch.levels]])
+        upper = self._upper.copy()
+        upper[:levels] = batch.first_width
+        # Each basic column's room above its lower bound, and below its upper one.
+        room_rates, rows = np.vstack([rates, -rates]), self._difference_row[basic]
+        room_rates[len(basic) + np.flatnonzero(rows >= 0), rows[rows >= 0]] += 1.0
+        room = room_rates @ batch.differences
+        used = np.concatenate([self._lower[basic] - first[basic], first[basic] - upper[basic]]) - _SLACK
+        fits = np.flatnonzero((room >= used[:, None]).all(axis=0) & batch.waiting)
         if len(fits):
-            columns[:] = pattern.resting
-            np.multiply(batch.width[fits], pattern.full, out=columns[:, : self._levels])
-            columns[:, basic] = values[fits]
-            injection = (batch.base[fits] + pattern.nudged_injection).T + self._injects @ columns.T
+            moves, differences = room[: len(basic), fits], batch.differences[:, fits]
+            injection = self._injects[:, basic] @ moves + (batch.first_base + self._injects @ first)[:, None]
+            injection[batch.buses] += differences[: len(batch.buses)]
+            injection += self._varying_injects @ (
+                differences[len(batch.buses) :] * pattern.full[batch.levels, None]
+            )
             safe = ~network.overloaded(network.limited_flows(injection), _SLACK).any(axis=0)
-            fits, columns = fits[safe], columns[safe]
-        return fits, columns[:, : self._traded], pattern.prices
+            fits = fits[safe]
+            self._fitted.append(
+                (pattern, batch.pending[fits], moves[:, safe] + (first - pattern.nudge)[basic, None])
+            )
+        return fits
 
-    def _solve(self, instance: Batch) -> _Basis | None:
-        solver = self._solver
-        solver.set_bounds(np.arange(self._levels), np.zeros(self._levels), instance.width)
+    def _answers(self, batch: Batch) -> tuple[Floats, Floats]:
+        levels, count = batch.width.shape
+        values = np.zeros((len(self._cost), count))
+        if not self._fitted:
+            return values[: self._traded], np.zeros(batch.base.shape)
+        which, bases = np.zeros(count, dtype=np.intp), [basis for basis, _, _ in self._fitted]
+        for number, (_, instances, _) in enumerate(self._fitted):
+            which[instances] = number
+
+        def by_instance(by_basis: list[Any]) -> Any:
+            return np.array(by_basis).T.take(which, axis=1)
+
+        np.multiply(batch.width, by_instance([basis.full for basis in bases]), out=values[:levels])
+        values[levels : self._traded] = by_instance([basis.resting[levels : self._traded] for basis in bases])
+        for basis, instances, mw in self._fitted:
+            values[basis.basic[:, None], instances] = mw
+        return values[: self._traded], by_instance([basis.prices for basis in bases])
+
+    def _nudged_columns(self, basis: _Basis, base: Floats, width: Floats) -> Floats:
+        columns = basis.resting.copy()
+        columns[: len(width)] = width * basis.full
+        columns[basis.basic] = basis.offset - basis.from_base @ base - basis.from_width @ width
+        return columns + basis.nudge
+
+    def _solve(self, batch: Batch, instance: int) -> _Basis | None:
+        solver, base, width = self._solver, batch.base[:, instance].copy(), batch.width[:, instance].copy()
+        changed, self._width = np.flatnonzero(width != self._width), width
+        solver.set_bounds(changed, np.zeros(len(changed)), width[changed])
         while True:
-            driven = self._factors @ instance.base
+            driven = self._factors @ base
             solver.set_row_bounds(self._row_lower - driven, self._row_upper - driven)
-            if not solver.run():
+            basis = self._basis(solver.final_basis())
+            if basis is None:
                 return None
-            values = solver.values_and_duals()[0]
-            added = self._monitor_overloads(instance.base + self._injects @ values, _SLACK / 2)
+            added = self._monitor_overloads(
+                base + self._injects @ self._nudged_columns(basis, base, width), _SLACK / 2
+            )
             if not added:
-                return self._basis(driven + self._matrix @ values)
+                return basis
             rows = self._factors[-added:] @ self._injects
             solver.add_rows(sparse.csr_array(rows), self._row_lower[-added:], self._row_upper[-added:])
             self._matrix = np.vstack([self._matrix, rows])
 
-    def _basis(self, activity: Floats) -> _Basis | None:
-        basic, slack = self._solver.basic()
-        binding = np.ones(len(activity), dtype=bool)
+    def _basis(self, members: tuple[Indices, Indices] | None) -> _Basis | None:
+        """Everything not basic goes to the bound that its dual asks for, so feasible means optimal."""
+        if members is None:
+            return None
+        basic, slack = members
+        binding = np.ones(len(self._matrix), dtype=bool)
         binding[slack] = False
         if not binding[: len(self._network.reference)].all():
             return None  # such a basis would not hold that island in balance in other instances
-        nearer_upper = self._row_upper - activity < activity - self._row_lower
-        limits = np.where(nearer_upper, self._row_upper, self._row_lower)[binding]
-        matrix = self._matrix[binding]
+        matrix, levels = self._matrix[binding], len(self._levels)
         inverse = np.linalg.inv(matrix[:, basic])
+        limits = np.where(
+            self._nudged_cost[basic] @ inverse < 0, self._row_upper[binding], self._row_lower[binding]
+        )
+        if np.isinf(limits).any():
+            return None
         tableau, from_base = inverse @ matrix, inverse @ self._factors[binding]
         full = self._nudged_cost < self._nudged_cost[basic] @ tableau
         resting = np.where(full, self._upper, self._lower)
         full[basic], resting[basic] = False, 0.0
-        nudged = resting.copy()
-        nudged[: self._traded], resting[self._traded :] = 0.0, 0.0
-        nudged[basic] = -tableau @ nudged
+        nudge = resting.copy()
+        nudge[: self._traded], resting[self._traded :] = 0.0, 0.0
+        nudge[basic] = -tableau @ nudge
         return _Basis(
             basic=basic,
-            full=full[: self._levels] * 1.0,
+            full=full[:levels],
             resting=resting,
             offset=inverse @ limits - tableau @ resting,
             from_base=from_base,
-            from_width=(tableau * full)[:, : self._levels],
-            nudge=nudged[basic],
-            nudged_injection=self._injects @ nudged,
+            from_width=tableau[:, :levels] * full[:levels],
+            nudge=nudge,
             prices=self._cost[basic] @ from_base,
         )

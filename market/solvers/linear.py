@@ -60,7 +60,16 @@ class LinearSolver:
     def reduced_cost(self, variable: int) -> float:
         return float(self._highs.getSolution().col_dual[variable])
 
-    def basic(self) -> tuple[Indices, Indices]:
-        """The basic variables, and the rows whose slack is basic."""
-        members = np.sort(self._highs.getBasicVariables()[1]).astype(np.intp)
+    def final_basis(self) -> tuple[Indices, Indices] | None:
+        """Solve, and give the basic variables and the rows whose slack is basic, for a caller that proves them.
+
+        At tolerances near rounding HiGHS may not vouch for a basis that is optimal, so only infeasibility is None.
+        """
+        self._highs.run()
+        if self._highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kUnknown):
+            return None
+        status, members = self._highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        members = np.sort(members).astype(np.intp)
         return members[members >= 0], -1 - members[members < 0]

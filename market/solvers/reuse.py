@@ -1,113 +1,116 @@
 """Clear congested instances by solving a few, and reusing each answer's pattern wherever it stays optimal.
 
 A pattern says which columns are at a bound and which lines are full. Given it, the optimum is linear in an
-instance's data, so trying it on thousands of instances is a matrix product. Columns are levels (one bus's tied
-steps, which share pro rata) and then links. Rows are islands, and then the lines that have ever been overloaded.
+instance's data, so trying it on thousands of instances is a matrix product. Columns are levels and then links.
+Rows are islands, and then the lines that have ever been overloaded.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from market.network import Network
-from market.solvers.steps import Awards, Instances, Steps, group_by, pro_rata, summing
-from scenarios.arrays import Flags, Floats, Indices
+from market.solvers.levels import Levels
+from market.solvers.steps import Awards, Instances, Steps, summing
+from scenarios.arrays import Floats, Indices
 
 Pattern = TypeVar("Pattern")
-_REMEMBERED = 32
-_PATIENCE = 3  # remembered patterns that may fit nothing before the solver takes over
+_REMEMBERED = 48
+_PATIENCE = 4  # remembered patterns that may fit nothing before the solver takes over
 
 
-@dataclass(frozen=True, eq=False)
 class Batch:
-    """Instances as rows, because here they are picked out a few at a time."""
+    """Instances as the first one plus their differences from it, which are usually in only a few places."""
 
-    base: Floats  # instance × bus
-    width: Floats  # instance × level
-    start: Floats  # instance × sloped step
+    def __init__(self, base: Floats, width: Floats, start: Floats) -> None:
+        self.base, self.width, self.start = base, width, start  # bus, level or sloped step × instance
+        self.buses, self.levels = (
+            np.flatnonzero((part != part[:, :1]).any(axis=1)) for part in (base, width)
+        )
+        self.first_base, self.first_width = base[:, 0].copy(), width[:, 0].copy()
+        # What varies × pending instance: those buses' base, then those levels' width.
+        self.differences = np.vstack([base[self.buses], width[self.levels]])
+        self.differences -= self.differences[:, :1].copy()
+        self.pending = np.arange(base.shape[1])
+        self.waiting = np.ones(base.shape[1], dtype=bool)  # pending instance
 
-    def __getitem__(self, which: Flags | Indices | int) -> "Batch":
-        return Batch(self.base[which], self.width[which], self.start[which])
+    def drop(self, places: Indices) -> None:
+        self.waiting[places] = False
+        if 3 * np.count_nonzero(self.waiting) < 2 * len(self.waiting):
+            kept = np.flatnonzero(self.waiting)
+            self.pending, self.waiting = self.pending[kept], self.waiting[kept]
+            self.differences = self.differences.take(kept, axis=1)
 
 
 class ReusingAuction(ABC, Generic[Pattern]):
     def __init__(self, network: Network, steps: Steps) -> None:
         self._network, self._floor_price = network, steps.floor_price
-        alone = np.where(steps.slope > 0, np.arange(len(steps.bus)), -1)
-        self._level, self._first = group_by(network.bus_rank[steps.bus], steps.cost, steps.rank, alone)
-        self._levels = len(self._first)
-        self._by_level = summing(self._level, self._levels)
-        placement = [summing(steps.bus[self._first], len(network.buses)), -network.incidence[network.links].T]
+        self._levels, links = Levels(network, steps), network.links
+        first, empty = self._levels.first, np.zeros(len(self._levels))
+        placement = [summing(steps.bus[first], len(network.buses)), -network.incidence[links].T]
         self._injects = sparse.hstack(placement, format="csr")  # bus × column
-        self._cost = np.concatenate([steps.cost[self._first], np.zeros(len(network.links))])
+        self._cost = np.concatenate([steps.cost[first], np.zeros(len(links))])
         # Levels' upper bounds come with each instance. An unlimited link still needs finite ones.
-        self._lower = np.concatenate(
-            [np.zeros(self._levels), np.maximum(network.min_flow[network.links], -1e6)]
-        )
-        self._upper = np.concatenate(
-            [np.zeros(self._levels), np.minimum(network.max_flow[network.links], 1e6)]
-        )
+        self._lower = np.concatenate([empty, np.maximum(network.min_flow[links], -1e6)])
+        self._upper = np.concatenate([empty, np.minimum(network.max_flow[links], 1e6)])
         self._factors = summing(network.island, len(network.reference)).toarray()  # row × bus
         self._row_lower, self._row_upper = np.zeros((2, len(self._factors)))
         self._monitored = np.zeros(len(network.limited), dtype=bool)
         self._patterns: list[Pattern] = []
 
     @abstractmethod
-    def _solve(self, instance: Batch) -> Pattern | None:
+    def _solve(self, batch: Batch, instance: int) -> Pattern | None:
         """One instance's optimal pattern, if it has one that can be reused."""
 
     @abstractmethod
-    def _fit(self, pattern: Pattern, batch: Batch, waiting: Flags) -> tuple[Indices, Floats, Floats]:
-        """The waiting instances in which the pattern is optimal, their columns' MW, and their prices."""
+    def _fit(self, pattern: Pattern, batch: Batch) -> Indices:
+        """Keep the answer for each waiting instance in which the pattern is optimal, and return their places."""
+
+    @abstractmethod
+    def _open(self, batch: Batch) -> None:
+        """Make room for a batch's answers."""
+
+    @abstractmethod
+    def _answers(self, batch: Batch) -> tuple[Floats, Floats]:
+        """Column × instance MW, and bus × instance prices."""
 
     def clear(self, instances: Instances) -> Awards:
-        network, count = self._network, len(instances)
-        width = self._by_level @ instances.width
-        values, prices = (
-            np.zeros((count, self._levels + len(network.links))),
-            np.zeros((count, len(network.buses))),
+        levels = self._levels
+        batch = Batch(instances.base, levels.widths(instances.width), instances.start)
+        self._open(batch)
+        solved, remembered, misses = np.zeros(len(instances), dtype=bool), self._patterns[::-1], 0
+        useful: list[Pattern] = []
+        while len(batch.pending):
+            first = None if remembered and misses < _PATIENCE else int(batch.waiting.argmax())
+            pattern = remembered.pop() if first is None else self._solve(batch, int(batch.pending[first]))
+            fits = batch.pending[:0] if pattern is None else self._fit(pattern, batch)
+            solved[batch.pending[fits]] = True
+            misses += not len(fits)
+            if pattern is not None and len(fits):
+                useful.append(pattern)
+            batch.drop(fits if first is None else np.append(fits, first))
+        self._patterns = list({id(pattern): pattern for pattern in useful + self._patterns}.values())[
+            :_REMEMBERED
+        ]
+        values, prices = self._answers(batch)
+        prices[np.isnan(self._floor_price)] = np.nan
+        return Awards(
+            levels.fills(values[: len(levels)], instances.width), prices, values[len(levels) :], solved
         )
-        solved, waiting, pending = np.zeros(count, dtype=bool), np.ones(count, dtype=bool), np.arange(count)
-        batch = Batch(instances.base.T.copy(), width.T.copy(), instances.start.T.copy())
-        remembered, misses = self._patterns[::-1], 0
-        while waiting.any():
-            first = None if remembered and misses < _PATIENCE else int(waiting.argmax())
-            pattern = remembered.pop() if first is None else self._solve(batch[first])
-            if pattern is not None:
-                fits, values_found, prices_found = self._fit(pattern, batch, waiting)
-                values[pending[fits]], prices[pending[fits]] = values_found, prices_found
-                solved[pending[fits]], waiting[fits] = True, False
-                misses += not len(fits)
-                if len(fits):
-                    self._patterns = [pattern, *(old for old in self._patterns if old is not pattern)][
-                        :_REMEMBERED
-                    ]
-            if first is not None:
-                waiting[first] = False
-            if 2 * waiting.sum() < len(waiting):
-                pending, batch, waiting = pending[waiting], batch[waiting], waiting[waiting]
-        fill = pro_rata(np.clip(values.T[: self._levels], 0.0, width), width)[self._level]
-        fill *= instances.width
-        prices[:, np.isnan(self._floor_price)] = np.nan
-        return Awards(fill, prices.T, values.T[self._levels :], solved)
 
     def _monitor_overloads(self, injection: Floats, margin: float) -> int:
-        """Give a row to the lines that one instance's injections overload, and say how many that was."""
+        """Give a row to each line that one instance's injections overload, and say how many that was."""
         network = self._network
-        flows = network.limited_flows(injection[:, None])[:, 0]
-        excess = np.maximum(
-            flows - network.max_flow[network.limited], network.min_flow[network.limited] - flows
-        )
-        overloaded = np.flatnonzero((excess > margin) & ~self._monitored)
-        if len(overloaded):
-            self._monitored[overloaded] = True
-            factors, lower, upper = network.line_rows(network.limited[overloaded])
+        overloaded = network.overloaded(network.limited_flows(injection[:, None]), margin)[:, 0]
+        added = np.flatnonzero(overloaded & ~self._monitored)
+        if len(added):
+            self._monitored[added] = True
+            factors, lower, upper = network.line_rows(network.limited[added])
             self._factors = np.vstack([self._factors, factors])
             self._row_lower, self._row_upper = (
                 np.append(self._row_lower, lower),
                 np.append(self._row_upper, upper),
             )
-        return len(overloaded)
+        return len(added)

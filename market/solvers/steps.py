@@ -31,8 +31,8 @@ class Instances:
     def __len__(self) -> int:
         return int(self.base.shape[1])
 
-    def __getitem__(self, which: Indices | slice) -> "Instances":
-        return Instances(self.base[:, which], self.width[:, which], self.start[:, which])
+    def __getitem__(self, which: Indices) -> "Instances":
+        return Instances(*(part.take(which, axis=1) for part in (self.base, self.width, self.start)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def summing(group: Indices, count: int) -> Any:
     return sparse.csr_array((np.ones(len(group)), members, bounds), shape=(count, len(group)))
 
 
-def group_by(*keys: Indices | Floats) -> tuple[Indices, Indices]:
+def group_by(*keys: Indices | Floats | Flags) -> tuple[Indices, Indices]:
     """Number the distinct key tuples in rising order. Returns each member's group and each group's first member."""
     order = np.lexsort(keys[::-1])
     opens = np.ones(len(order), dtype=bool)

@@ -13,10 +13,7 @@ from scenarios.arrays import Floats, Indices
 def price_optimum(problem: DispatchProblem, optimum: Point) -> tuple[Floats | None, Floats]:
     """Forward prices if set points balance (period × bus), and scenario × period × bus prices."""
     group = _in_canonical_order(problem, _alike(problem, optimum))
-    means = (
-        group_means(part, group, problem.probabilities) for part in (optimum.piece_output, optimum.link_flows)
-    )
-    mean = Point(*means, optimum.piece_set_points, optimum.forward_link_flows)
+    mean = optimum.averaged(group, problem.probabilities)
     forward, real_time = SupportingPrices(problem.averaged(group), mean).lowest()
     return forward, real_time[group]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from market.formulation import DispatchProblem, Formulation, Point
 from market.infeasibility import explain
-from market.limits import group_means
+from market.solvers.standard_form import TIGHT
 from market.stack import Stack
 from market.two_stage.problem import TwoStageProblem
 from scenarios.arrays import Floats, Indices
@@ -50,7 +50,7 @@ def _solve_by_partition(problem: TwoStageProblem) -> Point | None:
     whole, offers = problem.whole, problem.offers
     probabilities, stack = whole.probabilities, Stack.of(whole.fleet, real_time=True)
     outages = number_rows(problem.output_range[1][..., whole.fleet.is_generator])
-    group, last, break_ties = np.zeros(len(probabilities), dtype=np.intp), None, False
+    group, break_ties = np.zeros(len(probabilities), dtype=np.intp), False
     formulation = Formulation(whole.averaged(group))
     while True:
         if break_ties:
@@ -74,8 +74,7 @@ def _solve_by_partition(problem: TwoStageProblem) -> Point | None:
             break_ties = True
             continue
         group, formulation = finer, Formulation(whole.averaged(finer))
-        means = (group_means(part, group, probabilities) for part in (last.piece_output, last.link_flows))
-        formulation.monitor_full_lines(Point(*means, last.piece_set_points, last.forward_link_flows), 1e-6)
+        formulation.monitor_full_lines(last.averaged(group, probabilities), TIGHT)
 
 
 def _sizes(problem: DispatchProblem) -> Floats:
