@@ -1,4 +1,5 @@
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -72,7 +73,8 @@ def _print_means(result: "Result") -> None:
         )
         for row in table.head(_ROWS_SHOWN).to_dict("records")
     ]
-    print_table((*keys, figure, "± (95%)", "Runs", "Converged"), rows)
+    headings = [fill(key.replace(".", ". "), 14, break_long_words=False).replace(". ", ".") for key in keys]
+    print_table((*headings, figure, "± (95%)", "Runs", "Converged"), rows)
     if len(table) > len(rows):
         console.print(plain(f"And {len(table) - len(rows):,} more rows in means.csv."))
 

@@ -1,6 +1,7 @@
 """A sweep's figure: means with their confidence bands, one line a group."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -25,7 +26,12 @@ _MARKERS = ("o", "s", "^", "D", "v", "P")
 _DASHES = ("-", "--", "-.", ":")
 _BINS = 10
 _MOST_LINES = 14
-_NAMES = {"market.design": "Design", "nash_conv": "NashConv ($)", "rounds": "Rounds played"}
+_NAMES = {
+    "market.design": "Design",
+    "nash_conv": "NashConv ($)",
+    "rounds": "Rounds played",
+    "social_optimum": "Social optimum ($)",
+}
 _UNITS = {
     "mwh": "MWh",
     "mw": "MW",
@@ -112,7 +118,7 @@ def _panel(axes: Axes, table: pd.DataFrame, x: str | None, lines: list[str], cha
             axes.fill_between(
                 line["at"], line["low"], line["high"], color=style["color"], alpha=0.2, linewidth=0
             )
-            axes.plot(line["at"], line["mean"], linestyle=dashes, markersize=5, **style)
+            axes.plot(line["at"], line["mean"], linestyle=dashes, markersize=max(7 - number, 3), **style)
         else:
             _points(axes, settled, **style)
         _points(axes, unsettled, markerfacecolor="white", **style)
@@ -198,7 +204,7 @@ def _label(name: str | None, given: Mapping[str, str], varied: bool = False) -> 
     if not name or name in given or (name in _NAMES and (not varied or "." in name)):
         return (_NAMES | dict(given)).get(name or "", "")
     if varied:
-        unit = _KEY_UNITS.get(name.rpartition(".")[2])
+        unit = _KEY_UNITS.get(re.sub(r"\.(mean|std|low|high)$", "", name).rpartition(".")[2])
     else:
         unit = next((unit for ending, unit in _UNITS.items() if f"_{name}".endswith(f"_{ending}")), None)
         name = name.removesuffix("_mwh").removesuffix("_mw").replace("_", " ").capitalize()

@@ -4,14 +4,15 @@ Text that a spreadsheet would take for a formula gets an apostrophe in front, wh
 """
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pyarrow import csv
 
 from experiments.storage.files import atomic, undamaged
+from experiments.storage.parts import to_frame
 
 # Text that starts with apostrophes of its own gets one more, so that removing one is never ambiguous.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -24,7 +25,7 @@ _TYPES = {
     "date": "date",
     "empty": "empty",
 }
-_READ_AS = {"boolean": "boolean", "integer": "Int64", "number": "float64"}
+_READ_AS = {"boolean": "bool", "integer": "int64", "number": "float64", "date": "date32", "text": "string"}
 
 
 def column_types(table: pd.DataFrame) -> dict[str, str]:
@@ -45,27 +46,20 @@ def write_csv(path: Path, table: pd.DataFrame, types: Mapping[str, str]) -> None
 def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
     if not types:
         return pd.DataFrame()
-    numeric = {_guarded(name): _READ_AS[kind] for name, kind in types.items() if kind in _READ_AS}
-    dtype: Any = defaultdict(lambda: str, numeric)
-    with undamaged(path):
-        table = pd.read_csv(
-            path, dtype=dtype, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        ).rename(columns=_unguarded)
-        if missing := [name for name in types if name not in table]:
-            raise ValueError(f"it has no column {missing[0]!r}")
-        return table.assign(**{name: _restored(table[name], kind) for name, kind in types.items()})
-
-
-def _restored(column: "pd.Series[Any]", kind: str) -> "pd.Series[Any]":
-    if kind == "text":
-        return _changed(column, _unguarded)
-    if kind == "date":
-        return pd.to_datetime(column).dt.date
-    if kind == "empty":
-        return pd.Series(None, column.index, dtype=object).where(column.notna(), None)
-    if kind in ("boolean", "integer") and not column.hasnans:
-        return column.astype(bool if kind == "boolean" else "int64")
-    return column
+    conversion = csv.ConvertOptions(
+        column_types={_guarded(name): _READ_AS[kind] for name, kind in types.items() if kind in _READ_AS},
+        include_columns=[_guarded(name) for name in types],
+        null_values=[""],
+        strings_can_be_null=True,
+    )
+    with undamaged(path), path.open("rb") as stream:
+        read = csv.read_csv(
+            stream, parse_options=csv.ParseOptions(newlines_in_values=True), convert_options=conversion
+        )
+    table = to_frame(read.rename_columns(list(types)))
+    return table.assign(
+        **{name: _changed(table[name], _unguarded) for name in types if types[name] == "text"}
+    )
 
 
 def _changed(column: "pd.Series[Any]", change: Callable[[str], str]) -> "pd.Series[Any]":

@@ -37,7 +37,7 @@ def undamaged(path: Path) -> Iterator[None]:
     """Turns a failure to read a result file into advice."""
     try:
         yield
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError, KeyError) as error:
         message = f"the file is missing, damaged or was edited ({str(error).partition(chr(10))[0]})"
         raise InputError(Problem(message, "Restore it, or run the study again.", str(path))) from None
 

@@ -17,7 +17,7 @@ from experiments.sweeps.analysis import means, runs_of
 from experiments.sweeps.plan import Plan
 from scenarios import InputError
 
-_NOTES_SHOWN = 10
+_NOTES_SHOWN = 5
 
 
 def conclude(study: Study, plan: Plan, folder: Folder, identity: str) -> Result:

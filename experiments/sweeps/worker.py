@@ -99,9 +99,10 @@ class Worker:
 
 
 def _launch() -> "subprocess.Popen[bytes]":
-    # In a session of its own, so that Ctrl-C reaches only the sweep.
+    # In a session of its own, so that Ctrl-C reaches only the sweep. Python removes the semaphore that Pyomo
+    # leaves behind in a killed process, and need not warn of it.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "experiments.sweeps.player"],
+        [sys.executable, "-P", "-Wignore:resource_tracker", "-m", "experiments.sweeps.player"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
