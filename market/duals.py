@@ -67,10 +67,9 @@ class SupportingPrices:
         formulation = self._formulation
         formulation.monitor_full_lines(self._optimum, tight)
         moves = formulation.program.form.around(formulation.values(self._optimum), _REACH, tight)
-        # Uneven sizes, in a fixed pattern, leave no tie for the solver to break.
-        pattern, bus_rank = np.random.default_rng(0), formulation.problem.fleet.network.bus_rank
-        for probes, weight in self._probes:
-            size = 1 + pattern.random(probes.shape)[..., bus_rank] / 10
+        count, periods = formulation.probes.shape[:2]
+        sizes = formulation.problem.fleet.network.probe_sizes(count + 1, periods)
+        for (probes, weight), size in zip(self._probes, (sizes[:-1], sizes[-1]), strict=False):
             moves.lower[probes], moves.upper[probes] = -size, size
             moves.cost[probes] = weight * np.nan_to_num(self._floor)
         return moves

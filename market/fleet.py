@@ -12,9 +12,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from market.network import Network
+from market.solvers.steps import summing
 from scenarios import Block, Case, Generator, Load, Renewable, ScenarioSet
 from scenarios.arrays import Flags, Floats, Indices, freeze
 
@@ -37,10 +37,12 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.owner)
 
-    def __getitem__(self, run: slice) -> "Pieces":
-        """The pieces of some consecutive participants, who are numbered afresh from 0."""
-        owner, *rest = (getattr(self, column.name)[run] for column in fields(self))
-        return Pieces(owner - owner[:1].sum(), *rest)
+    def of(self, participants: Indices) -> "Pieces":
+        """The pieces of some participants, who are numbered afresh from 0."""
+        counts = np.bincount(self.owner)[participants]
+        owner = np.repeat(np.arange(len(participants)), counts)
+        chosen = np.arange(len(owner)) + (self.first[participants] - counts.cumsum() + counts)[owner]
+        return Pieces(owner, *(getattr(self, column.name)[chosen] for column in fields(self)[1:]))
 
     @cached_property
     def first(self) -> Indices:
@@ -56,7 +58,19 @@ class Pieces:
 
     def total(self, by_piece: Floats) -> Floats:
         """Sum over each participant's pieces: … × piece to … × participant."""
-        return by_piece if len(self.first) == len(self) else np.add.reduceat(by_piece, self.first, axis=-1)
+        if len(self.first) == len(self):
+            return by_piece
+        summed: Floats = self._by_owner @ by_piece.T.reshape(len(self), -1)
+        return summed.reshape(-1, *by_piece.T.shape[1:]).T
+
+    def curve(self, output: Floats) -> Floats:
+        """The area under each participant's marginal cost, from 0 MW to its output, in $ an hour."""
+        filled = self.split(output)
+        return self.total(filled * (self.cost + self.slope / 2 * filled if self.slope.any() else self.cost))
+
+    @cached_property
+    def _by_owner(self) -> Any:
+        return summing(self.owner, len(self.first))
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,23 +187,30 @@ class Fleet:
         )
         return unramped
 
-    def available(self, scenarios: ScenarioSet) -> Floats:
-        """Scenario × period × participant: a producer's available MW, a load's demand."""
-        available = np.tile(self.capacity, (len(scenarios), scenarios.periods, 1))
-        known = [place for place, name in enumerate(scenarios.columns) if name in self.index]
-        available[..., [self.index[scenarios.columns[place]] for place in known]] = scenarios.values[
-            ..., known
-        ]
-        return np.minimum(available, self.satiation, out=available)
+    def available(self, scenarios: ScenarioSet, who: Indices | None = None) -> Floats:
+        """Scenario × period × participant (all, or `who`): a producer's available MW, a load's demand."""
+        who = np.arange(len(self)) if who is None else who
+        column = np.full(len(self) + 1, -1)
+        column[[self.index.get(name, -1) for name in scenarios.columns]] = np.arange(len(scenarios.columns))
+        uncertain = np.flatnonzero(column[who] >= 0)
+        # Stored participant by participant, as the auction reads it.
+        available = np.empty((len(who), scenarios.periods, len(scenarios)))
+        available[:] = np.minimum(self.capacity, self.satiation)[who, None, None]
+        available[uncertain] = np.minimum(
+            scenarios.values.T[column[who[uncertain]]], self.satiation[who[uncertain], None, None]
+        )
+        return available.T
 
     def output_range(self, available: Floats) -> tuple[Floats, Floats]:
         """The least and most output of each participant, given what is available (… × participant)."""
-        lowest = np.where(self.must_take, available, np.minimum(self.min_output, available))
-        return np.where(self.is_load, -available, lowest), np.where(self.is_load, 0.0, available)
+        lowest = np.minimum(np.where(self.must_take | self.is_load, np.inf, self.min_output), available)
+        lowest *= np.where(self.is_load, -1.0, 1.0)
+        return lowest, available * ~self.is_load
 
-    def cost(self, output: Floats, available: Floats) -> Floats:
+    def cost(self, output: Floats, available: Floats, who: Indices | None = None) -> Floats:
         """True $ in a period (… × participant): production cost, or the value of a load's unserved demand."""
-        hourly = self._curve(output) - self._curve(np.where(self.is_load, -available, 0.0)) + self.fixed_cost
+        pieces, some = (self.pieces, slice(None)) if who is None else (self.pieces.of(who), who)
+        hourly = pieces.curve(output) - pieces.curve(-available * self.is_load[some]) + self.fixed_cost[some]
         return hourly * self.period_hours
 
     def premium(self, piece_output: Floats, piece_set_points: Floats) -> Floats:
@@ -205,17 +226,12 @@ class Fleet:
 
     def by_bus(self, output: Floats) -> Floats:
         """Net injections: … × participant to … × bus."""
-        summed: Floats = output.reshape(-1, len(self)) @ self._placement
-        return summed.reshape(*output.shape[:-1], len(self.network.buses))
-
-    def _curve(self, output: Floats) -> Floats:
-        filled = self.pieces.split(output)
-        return self.pieces.total(filled * (self.pieces.cost + self.pieces.slope / 2 * filled))
+        summed: Floats = self._by_bus @ output.T.reshape(len(self), -1)
+        return summed.reshape(-1, *output.T.shape[1:]).T
 
     @cached_property
-    def _placement(self) -> Any:
-        at = (np.arange(len(self)), self.bus)
-        return sparse.csr_array((np.ones(len(self)), at), shape=(len(self), len(self.network.buses)))
+    def _by_bus(self) -> Any:
+        return summing(self.bus, len(self.network.buses))
 
 
 def _pieces(case: Case) -> Pieces:

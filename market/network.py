@@ -91,6 +91,10 @@ class Network:
     def line_rank(self) -> Indices:
         return np.argsort(np.argsort(self.lines))
 
+    def probe_sizes(self, *markets: int) -> Floats:
+        """… × bus: near 1 but uneven, in a fixed pattern. Prices weighted by these leave no tie to break."""
+        return 1 + np.random.default_rng(0).random((*markets, len(self.buses)))[..., self.bus_rank] / 10
+
     def line_rows(self, lines: Indices) -> tuple[Floats, Floats, Floats]:
         """Some AC lines' limits as `lower ≤ factors @ injection ≤ upper`: the factors, lower and upper."""
         idle = self._idle_flows[lines]

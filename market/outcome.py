@@ -13,7 +13,7 @@ import numpy as np
 from market.fleet import Fleet
 from market.offers import Offers
 from scenarios import ScenarioSet
-from scenarios.arrays import Floats, freeze
+from scenarios.arrays import Floats, Indices, freeze
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,12 +85,7 @@ class Outcome:
     @cached_property
     def payment(self) -> Floats:
         """Scenario × period × participant: the position at the forward price, the rest at the real-time one."""
-        bus, schedule = self.fleet.bus, self.schedule
-        real_time = np.nan_to_num(self.prices[..., bus])
-        hourly = real_time * self.output
-        if schedule.prices is not None:
-            hourly += (np.nan_to_num(schedule.prices[..., bus]) - real_time) * schedule.set_points
-        return hourly * self.fleet.period_hours
+        return self._energy_payment(slice(None))
 
     @cached_property
     def cost(self) -> Floats:
@@ -107,6 +102,13 @@ class Outcome:
     def profit(self) -> Floats:
         """Scenario × period × participant."""
         return self.payment - self.cost
+
+    def profit_of(self, who: Indices) -> Floats:
+        """`profit[..., who]`, without working out everybody else's."""
+        if type(self) is not Outcome:
+            return self.profit[..., who]
+        cost = self.fleet.cost(self.output[..., who], self.fleet.available(self.scenarios, who), who)
+        return self._energy_payment(who) - cost
 
     @property
     def merchandising_surplus(self) -> Floats:
@@ -139,3 +141,11 @@ class Outcome:
             row.name: {"initial_output": float(mw)}
             for row, mw in zip(self.fleet.case.generators, last, strict=False)
         }
+
+    def _energy_payment(self, who: Indices | slice) -> Floats:
+        bus, schedule = self.fleet.bus[who], self.schedule
+        real_time = self.prices[..., bus]  # never NaN where somebody trades
+        hourly = real_time * self.output[..., who]
+        if schedule.prices is not None:
+            hourly += (schedule.prices[..., bus] - real_time) * schedule.set_points[..., who]
+        return hourly * self.fleet.period_hours

@@ -153,11 +153,11 @@ class Stack:
 
     @cached_property
     def _generators(self) -> Pieces:
-        return self._fleet.pieces[: self._split]
+        return self._fleet.pieces.of(np.arange(self._movers))
 
     @cached_property
     def _others(self) -> Pieces:
-        return self._fleet.pieces[self._split :]
+        return self._fleet.pieces.of(np.arange(self._movers, len(self._fleet)))
 
 
 def _alike_periods(markup: Floats) -> list[Indices]:

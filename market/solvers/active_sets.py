@@ -73,7 +73,7 @@ class QuadraticAuction(ReusingAuction[_ActiveSet]):
         )
         instances = batch.pending[places[fits]]
         self._values[:, instances], self._prices[:, instances] = values[fits].T, prices[fits].T
-        return places[fits]
+        return np.asarray(places[fits])
 
     def _solve(self, batch: Batch, instance: int) -> _ActiveSet | None:
         base, upper, cost = self._data(batch, instance)

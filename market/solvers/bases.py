@@ -42,14 +42,14 @@ class _Basis:
 class LinearAuction(ReusingAuction[_Basis]):
     def __init__(self, network: Network, steps: Steps) -> None:
         super().__init__(network, steps)
-        self._traded, buses, pattern = len(self._cost), len(network.buses), np.random.default_rng(0)
+        self._traded, buses, pattern = len(self._cost), len(network.buses), np.random.default_rng(1)
         link_rank = np.argsort(np.argsort(network.line_rank[network.links]))
         nudges = [
             steps.rank[self._levels.first] + pattern.random(len(self._levels)) / 2,
             pattern.random(len(link_rank))[link_rank] / 10,
             pattern.random(buses)[network.bus_rank] - 2,
         ]
-        sliver = _SLIVER / buses * (0.5 + pattern.random(buses)[network.bus_rank])
+        sliver = _SLIVER / buses * network.probe_sizes()
         self._cost = np.concatenate([self._cost, np.nan_to_num(steps.floor_price)])
         self._nudged_cost = self._cost + _COST_NUDGE * np.concatenate(nudges)
         self._lower, self._upper = (

@@ -60,9 +60,9 @@ def _solve(
         return None
     values = np.array(answer.x)
     signs = np.repeat([-1.0, -1.0, 1.0], [len(equal), len(capped), len(floored)])
-    duals = (
-        np.bincount(np.concatenate([equal, capped, floored]), signs * np.array(answer.z), len(lower)) * 1.0
-    )
+    duals = np.bincount(
+        np.concatenate([equal, capped, floored]), signs * np.array(answer.z), len(lower)
+    ).astype(float)
     if polished := _polish(cost, slope, rows, lower, upper, values, duals):
         return polished
     if answer.status == _STATUS.Solved or (answer.status == _STATUS.AlmostSolved and _is_close(answer)):

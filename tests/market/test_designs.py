@@ -7,6 +7,7 @@ import pytest
 
 from market import DESIGNS, Fleet, InfeasibleMarketError, Offers, audit, clear, price_ranges
 from scenarios import Case, Generator, InputError, Line, Load, Renewable, ScenarioSet, load_case
+from tests.support.random_cases import random_case
 
 CONVEX = ("conventional", "stochastic", "contingent")
 LOAD = Load(name="D", demand=100, value=1000)
@@ -156,6 +157,11 @@ def test_an_infeasible_market_names_the_full_line():
         InfeasibleMarketError, match=r"day-ahead market, period 1: 20 MW too much.* hydro.* bus a: thin"
     ):
         clear(case)
+
+
+def test_one_participants_profit_is_its_column_of_everyones():
+    outcome, who = clear(random_case(4, quadratic=True, periods=2, outages=True)), np.array([7, 0, 2, 1, -1])
+    assert outcome.profit_of(who) == pytest.approx(outcome.profit[..., who])
 
 
 def test_unknown_designs_and_settings_get_suggestions():
