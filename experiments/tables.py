@@ -6,7 +6,7 @@ from functools import singledispatch
 import numpy as np
 import pandas as pd
 
-from market import Outcome, PriceRanges
+from market import Fleet, Outcome, PriceRanges
 from scenarios.arrays import Floats
 
 Tables = dict[str, pd.DataFrame]
@@ -31,6 +31,8 @@ def outcome_tables(outcome: Outcome, ranges: PriceRanges | None = None) -> Table
         ),
         "settlement": _settlement(outcome),
         "scenarios": _scenarios(outcome),
+        "fleet": _fleet(outcome.fleet),
+        "lines": _lines(outcome.fleet),
     }
     return extend_tables(outcome, tables)
 
@@ -94,6 +96,25 @@ def _scenarios(outcome: Outcome) -> pd.DataFrame:
         spilled_mwh=outcome.spilled.sum(axis=(1, 2)) * hours,
     )
     table.insert(1, "probability", outcome.scenarios.probabilities)
+    return table
+
+
+def _fleet(fleet: Fleet) -> pd.DataFrame:
+    kinds = np.select([fleet.is_generator, fleet.is_renewable], ["generator", "renewable"], "load")
+    buses = [fleet.network.buses[bus] for bus in fleet.bus]
+    return pd.DataFrame(
+        {"participant": fleet.names, "kind": kinds.tolist(), "bus": buses, "capacity": fleet.capacity}
+    )
+
+
+def _lines(fleet: Fleet) -> pd.DataFrame:
+    """The limits are those in force, angle limits included, and empty where there is none."""
+    network = fleet.network
+    limits = np.array([network.min_flow, network.max_flow])
+    lowest, highest = np.where(np.isinf(limits), np.nan, limits)
+    table = tidy({"line": network.lines}, min_mw=lowest, max_mw=highest)
+    table.insert(1, "from", [network.buses[bus] for bus in network.from_bus])
+    table.insert(2, "to", [network.buses[bus] for bus in network.to_bus])
     return table
 
 

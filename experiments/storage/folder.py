@@ -30,6 +30,8 @@ _MARKET = (
     "flows",
     "settlement",
     "scenarios",
+    "fleet",
+    "lines",
     "commitment",
     "reserves",
     "incentives",
