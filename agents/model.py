@@ -17,7 +17,7 @@ from agents.nature import Nature, RecordedNature
 from agents.operator import Operator
 from agents.participants import GeneratorAgent, LoadAgent, Participant, RenewableAgent
 from agents.updates import UPDATES
-from market import DESIGNS, Fleet, Offers, Outcome
+from market import DESIGNS, Design, Fleet, Offers, Outcome
 from scenarios import Case, History, InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
 
@@ -81,7 +81,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             kind(self, row.name, assigned[row.name]) for kind, rows in kinds for row in rows
         ]
         _form_firms(self.participants, assigned)
-        self.operator = Operator(self, assigned[OPERATOR], DESIGNS.create(design), self._operator_rule())
+        market = DESIGNS.create(design)
+        self.operator = Operator(self, assigned[OPERATOR], market, self._operator_rule(market))
         self.contracts: ContractMarket | None = contracts(self, assigned) if contracts else None
         self._believers: list[Believer] = list(self.agents)
         self._learners = [agent for agent in self._believers if agent.belief_learns]
@@ -154,8 +155,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     def _expected_available(self, scenarios: ScenarioSet) -> Floats:
         return scenarios.expect(self.fleet.available(scenarios))
 
-    def _operator_rule(self) -> str:
-        needed = sorted({getattr(agent.rule, "operator_rule", "") for agent in self.participants} - {""})
+    def _operator_rule(self, design: Design) -> str:
+        wishes = (getattr(agent.rule, "operator_rule", "") for agent in self.participants)
+        needed = sorted({wish(design) if callable(wish) else wish for wish in wishes} - {""})
         if len(needed) > 1:
             message = f"the agents' rules need different operators: {' and '.join(needed)}"
             raise InputError(Problem(message, "Use rules of one kind in a study."))

@@ -48,6 +48,7 @@ OPERATOR_RULES: Registry[OperatorRule] = Registry(
     "operator's rule",
     {
         "clearing": "agents.operator:Clearing",
+        "auctioneer": "agents.radner.auctioneer:Auctioneer",
         "committing": "agents.commitment.operator:Committing",
         "conservative_bias": "agents.commitment.bias:ConservativeBias",
         "learned_bias": "agents.commitment.bias:LearnedBias",

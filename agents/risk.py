@@ -48,6 +48,12 @@ class CVaR:
         return np.asarray((weights * np.take_along_axis(payoffs, order, axis=0)).sum(axis=0))
 
 
+def is_neutral(risk: Risk) -> bool:
+    if type(risk) is CVaR:
+        return risk.tail == 1 or risk.weight == 0
+    return type(risk) is Neutral or (type(risk) is MeanVariance and risk.aversion == 0)
+
+
 RISKS: Registry[Risk] = Registry(
     "risk attitude",
     {

@@ -31,8 +31,9 @@ class Rule(Protocol):
     - `regret(agent) -> Regret`, if the certificate's own search does not cover its decisions;
     - `evidence(agent) -> Evidence`, for any further condition of an equilibrium;
     - `settled(agent) -> bool`, a cheap test of whether a round is worth certifying;
+    - `finished(agent) -> bool`, true once no further round could change anything;
     - `state(agent)`, an array of whatever else describes its play, so that a cycle can be told from chance;
-    - `operator_rule`, the name of the operator's rule that it needs.
+    - `operator_rule`, the name of the operator's rule that it needs, or a method that gives it for a design.
     """
 
     def offer(self, agent: "Participant") -> Offer: ...
@@ -67,6 +68,7 @@ RULES: Registry[Rule] = Registry(
         "fictitious_play": "agents.rules.best_response:FictitiousPlay",
         "roth_erev": "agents.rules.learning:RothErev",
         "bandit": "agents.rules.learning:Bandit",
+        "price_taker": "agents.radner.price_taker:PriceTaker",
         "self_commit": "agents.commitment.units:SelfCommit",
         "price_taking_self_commit": "agents.commitment.units:PriceTakingSelfCommit",
     },

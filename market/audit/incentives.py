@@ -15,11 +15,12 @@ from market.two_stage import Plan
 from scenarios.arrays import Floats, Indices
 
 
-def incentive_findings(outcome: Outcome, tolerance: float) -> Iterator[str]:
+def incentive_findings(outcome: Outcome, tolerance: float, beliefs: Floats | None = None) -> Iterator[str]:
+    """`beliefs` (a plan's scenario × participant) are the probabilities each plans with, if not the operator's."""
     schedule, fleet = outcome.schedule, outcome.fleet
     gains = {"in real time": _real_time_gain(outcome, None)}
     if isinstance(schedule, Plan):
-        gains["with another set point"] = _real_time_gain(schedule.as_played(outcome), schedule)
+        gains["with another set point"] = _real_time_gain(schedule.as_played(outcome), schedule, beliefs)
     elif schedule.prices is not None:
         gains["day-ahead"] = _forward_gain(schedule, schedule.prices)
     size = np.maximum(np.abs(outcome.available).max(axis=(0, 1)), 1.0) * schedule.offers.periods
@@ -38,15 +39,12 @@ def _forward_gain(schedule: Schedule, prices: Floats) -> Floats:
     return np.asarray(pieces.total(margin * (_best(program)[output] - schedule.piece_set_points)).sum(axis=1))
 
 
-def _real_time_gain(outcome: Outcome, replanned: Plan | None) -> Floats:
+def _real_time_gain(outcome: Outcome, replanned: Plan | None, beliefs: Floats | None = None) -> Floats:
     """Scenario × participant with set points held, or one row of expected gains with them chosen afresh."""
     schedule, fleet, program = outcome.schedule, outcome.fleet, Program()
     pieces, set_points = fleet.pieces, schedule.piece_set_points
-    weight = (
-        outcome.scenarios.probabilities[:, None, None] * len(outcome.scenarios)
-        if replanned
-        else np.ones((1, 1, 1))
-    )
+    chances = np.tile(outcome.scenarios.probabilities[:, None], len(fleet)) if beliefs is None else beliefs
+    weight = chances[:, None, pieces.owner] * len(chances) if replanned else np.ones((1, 1, len(pieces)))
     margin = _margin(schedule, outcome.prices, pieces.split(outcome.output))
     room = Room.given(schedule, outcome.available)
     output = _within(program, schedule, room, -weight * margin, ramps=True)
@@ -56,7 +54,7 @@ def _real_time_gain(outcome: Outcome, replanned: Plan | None) -> Floats:
             arbitrage = np.nan_to_num(schedule.prices - outcome.scenarios.expect(outcome.prices))[
                 :, fleet.bus[pieces.owner]
             ]
-        cost = -weight.sum() * arbitrage
+        cost = -len(chances) * arbitrage
         planned = _within(
             program, schedule, Room.day_ahead(schedule), cost, ramps=schedule.prices is not None
         )
@@ -65,8 +63,8 @@ def _real_time_gain(outcome: Outcome, replanned: Plan | None) -> Floats:
 
     moving = np.flatnonzero(fleet.is_generator[pieces.owner])
     zeros = np.zeros(output[..., moving].shape)
-    raised = program.variables(zeros, np.inf, weight * pieces.up_premium[moving])
-    lowered = program.variables(zeros, np.inf, weight * pieces.down_premium[moving])
+    raised = program.variables(zeros, np.inf, (weight * pieces.up_premium)[..., moving])
+    lowered = program.variables(zeros, np.inf, (weight * pieces.down_premium)[..., moving])
     moves = program.rows(zeros, 0.0)
     for variables, sign in ((output[..., moving], 1), (planned[..., moving], -1), (raised, -1), (lowered, 1)):
         program.terms(moves, variables, sign)
@@ -84,7 +82,9 @@ def _real_time_gain(outcome: Outcome, replanned: Plan | None) -> Floats:
     move = best[output] - best[planned]
     hourly -= pieces.total(pieces.up_premium * move.clip(min=0) - pieces.down_premium * move.clip(max=0))
     if replanned:
-        hourly = outcome.scenarios.expect(hourly) + pieces.total(arbitrage * (best[planned] - set_points))
+        hourly = (chances[:, None] * hourly).sum(axis=0) + pieces.total(
+            arbitrage * (best[planned] - set_points)
+        )
     gain: Floats = hourly.sum(axis=1)
     return gain
 

@@ -1,0 +1,158 @@
+"""The operator's rule under `contingent` with price-takers: it announces prices, and never clears on offers.
+
+Where the market stays the same from round to round, a round is one announcement. Where it changes, with a history
+or a belief that learns, each round's announcements run to their end. Plans that do not balance are never played:
+real time is then cleared around the agents' set points.
+"""
+
+import numpy as np
+
+from agents.behaviour import OPERATOR
+from agents.certificate import Evidence, Regret
+from agents.operator import Clearing, Operator
+from agents.radner.common_scenarios import restated
+from agents.radner.price_taker import PriceTaker, require_lone_risk
+from agents.radner.session import TOLERANCE, Session
+from agents.risk import is_neutral
+from market import InfeasibleMarketError, Offers, Outcome, Schedule
+from market.dispatch import clear_real_time, outcome_of
+from market.two_stage import Contingent, Plan
+from scenarios import InputError, Problem, ScenarioSet
+from scenarios.arrays import Floats
+
+
+class Auctioneer:
+    def __init__(self) -> None:
+        self._clearing = Clearing()
+        self._session: Session
+        self._schedule: Schedule | None = None
+        self._played: Outcome | None = None
+        self._regrets: dict[str, Regret] = {}
+        self._notes: tuple[str, ...] = ()
+
+    def forward(self, operator: Operator, offers: Offers) -> Schedule:
+        if _changes(operator) or not operator.model.rounds_played:
+            self._open(operator, offers)
+        session = self._session
+        while not session.over:
+            session.announce()
+            self._regrets = {}
+            if session.exchange.settled:
+                self._schedule = session.agreed_plan(self._notes)
+            elif (session.over or not _changes(operator)) and self._play(
+                operator, session.piece_set_points()
+            ):
+                break
+        if self._schedule is None:
+            note = "Real time could balance none of the agents' set points, so each is held at its lowest."
+            self._schedule = self._provisional(session.lowest_set_points(), note)
+        return self._schedule
+
+    def real_time(self, operator: Operator, schedule: Schedule, scenarios: ScenarioSet) -> Outcome:
+        if isinstance(schedule, Plan):
+            return self._clearing.real_time(operator, schedule, scenarios)
+        if not (self._played and self._played.schedule is schedule and self._played.scenarios is scenarios):
+            dispatch = clear_real_time(schedule.offers, schedule.piece_set_points, scenarios)
+            self._played = outcome_of(schedule, scenarios, dispatch)
+        return self._played
+
+    def settled(self, operator: Operator) -> bool:
+        return self._session.exchange.settled
+
+    def finished(self, operator: Operator) -> bool:
+        return self._session.over and not _changes(operator)
+
+    def regrets(self, operator: Operator) -> dict[str, Regret]:
+        if not self._regrets:
+            session, agents = self._session, operator.model.participants
+            self._regrets = {agent.name: session.regret(agent.index) for agent in agents}
+            self._regrets[OPERATOR] = session.transport_regret()
+        return self._regrets
+
+    def evidence(self, operator: Operator) -> Evidence:
+        session = self._session
+        imbalance = session.exchange.largest_imbalance
+        holds = session.exchange.settled and imbalance <= TOLERANCE * session.scale.megawatts
+        figures = {
+            "largest_imbalance": imbalance,
+            "operator_regret": self.regrets(operator)[OPERATOR].amount,
+            "announcements": session.announcements,
+        }
+        return Evidence(holds, figures, () if holds else (_shortfall(session, imbalance),))
+
+    def _open(self, operator: Operator, offers: Offers) -> None:
+        _check(operator)
+        agents, common = operator.model.participants, operator.believed
+        beliefs = {
+            belief: restated(belief, common, offers.fleet) for belief in {agent.believed for agent in agents}
+        }
+        moved = {agent.name: beliefs[agent.believed][1] for agent in agents}
+        for agent in agents:  # from here on, these are the scenarios that it plans and values with
+            agent.believed = beliefs[agent.believed][0]
+        notes = [*offers.fleet.relaxations]
+        if any(agent.truthful for agent in agents):
+            notes.append("Nobody sends the auctioneer an offer, so truthful agents act as price-takers too.")
+        if moved[furthest := max(sorted(moved), key=moved.__getitem__)] > 1e-6:
+            notes.append(
+                "Prices are announced for the operator's scenarios, so other beliefs were moved to the nearest "
+                f"of those. That shifts a mean that {furthest} believes by {moved[furthest]:.3g} MW."
+            )
+        probabilities = [agent.believed.probabilities for agent in agents]
+        self._session = Session(offers, common, probabilities, [agent.risk for agent in agents])
+        self._schedule, self._notes = None, tuple(notes)
+
+    def _play(self, operator: Operator, piece_set_points: Floats) -> bool:
+        """Adopt the set points, unless real time could not be balanced around them."""
+        note = "The plans do not balance, so these results are of real time cleared around the agents' set points."
+        schedule = self._provisional(piece_set_points, note)
+        try:
+            self.real_time(
+                operator, schedule, operator.believed if _changes(operator) else operator.model.nature.truth
+            )
+        except InfeasibleMarketError:
+            return False
+        self._schedule = schedule
+        return True
+
+    def _provisional(self, piece_set_points: Floats, note: str) -> Schedule:
+        return Schedule(
+            offers=self._session.offers, piece_set_points=piece_set_points, notes=(*self._notes, note)
+        )
+
+
+def _changes(operator: Operator) -> bool:
+    return operator.model.beliefs_learn or operator.model.nature.outlook.day is not None
+
+
+def _shortfall(session: Session, imbalance: float) -> str:
+    advice = "There may be none." if session.over else "Play more rounds, with `until: converged`."
+    return (
+        f"No Radner equilibrium was found in {session.announcements} announcements: agents were still revising "
+        f"their plans, which were up to {imbalance:.3g} MW out of balance. {advice}"
+    )
+
+
+def _check(operator: Operator) -> None:
+    model = operator.model
+    if not isinstance(operator.design, Contingent):
+        message = "the auctioneer announces a price for each scenario, which only the contingent design has"
+        raise InputError(Problem(message, "Set `market.design: contingent`."))
+    for agent in model.participants:
+        if not (agent.truthful or isinstance(agent.rule, PriceTaker)):
+            message = (
+                f"{agent.name}'s rule makes offers, but among price-takers under contingent nobody reads any"
+            )
+            fix = "Make it a price_taker, or have offers cleared with {select: operator, rule: clearing}."
+            raise InputError(Problem(message, fix))
+        require_lone_risk(agent)
+    if model.contracts:
+        fleet = model.fleet
+        premiums = fleet.pieces.total(fleet.pieces.up_premium + fleet.pieces.down_premium)
+        bound = (np.minimum(fleet.up_limit, fleet.down_limit) < fleet.capacity) | (premiums > 0)
+        if averse := [
+            agent.name for agent in model.participants if bound[agent.index] and not is_neutral(agent.risk)
+        ]:
+            message = (
+                f"{averse[0]} is risk-averse, and would choose its set point without regard to its options"
+            )
+            raise InputError(Problem(message, "Make it risk-neutral, or leave out `options`."))
