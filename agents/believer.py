@@ -42,6 +42,9 @@ class Believer(mesa.Agent):  # type: ignore[misc]
 
     def __init__(self, model: "MarketModel", name: str, behaviour: Behaviour) -> None:
         super().__init__(model)
+        # Mesa 3.3 numbers agents through a table on the class, which would keep every model alive for ever.
+        getattr(mesa.Agent, "_ids", {}).pop(model, None)
+        self.unique_id = len(model.agents)
         self.name = name
         self.belief = own_part(BELIEFS, behaviour.belief, "truth")
         self.risk = own_part(RISKS, behaviour.risk, "neutral")

@@ -97,7 +97,9 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
     gapped = (
         name for name in table.column_names if table[name].type == pa.bool_() and table[name].null_count
     )
-    return frame.astype(dict.fromkeys(gapped, "boolean"))
+    for name in gapped:
+        frame[name] = frame[name].astype("boolean")
+    return frame
 
 
 def _column(cells: list[Any]) -> pa.Array:

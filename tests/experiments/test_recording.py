@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -39,3 +42,13 @@ def test_detail_counts_only_once_its_rounds_are_written(tmp_path, monkeypatch):
     parts.paths("rounds")[-1].unlink()  # as if the process was killed just before writing it
     assert list(parts) == ["participants", "prices"]
     assert list(parts["prices"]["round"].unique()) == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_finished_model_is_freed():
+    model = MarketModel(load_case("two-bus"))
+    model.step()
+    assert [agent.unique_id for agent in model.agents] == [1, 2, 3, 4, 5, 6, 7]
+    alive = weakref.ref(model)
+    del model
+    gc.collect()
+    assert alive() is None
