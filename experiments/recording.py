@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from agents import Round
+from experiments.commitment_tables import round_columns, round_detail
 from experiments.storage.parts import SECONDS_HELD, Parts, from_rows, joined, to_frame
 from scenarios.arrays import Floats
 
@@ -46,6 +47,7 @@ class Recorder:
             "realized_cost": played.realized_cost,
             "shed_mwh": outcome.shed[drawn].sum() * hours,
             "spilled_mwh": outcome.spilled[drawn].sum() * hours,
+            **round_columns(outcome, drawn),
             **more,
         }
         self.total_profit = self.total_profit + played.profit.sum(axis=0)
@@ -108,6 +110,7 @@ def _by_participant(played: Round) -> dict[str, Floats]:
         "real_time_mw": outcome.output[played.drawn] * sign,
         "payment": outcome.payment[played.drawn] + played.contract_payments,
         "profit": played.profit,
+        **round_detail(outcome, played.drawn),
     }
 
 

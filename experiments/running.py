@@ -89,6 +89,10 @@ def _result(
         "study": study.resolved(),
     }
     summary["notes"] += certificate.notes if certificate else ()
+    if "timed_out" in rounds and (late := int(rounds["timed_out"].iloc[:-1].sum())):
+        summary["notes"].append(
+            f"The commitment met its time limit in {late} earlier rounds: see their gaps."
+        )
     return Result(summary, {"rounds": rounds, "agents": _agents(model, recorder, certificate)})
 
 

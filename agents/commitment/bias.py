@@ -38,7 +38,12 @@ class _Biasing(Committing):
         return replace(design, bias=tuple(bias.round(9).tolist()))
 
     def evidence(self, operator: Operator) -> Evidence:
-        return replace(super().evidence(operator), figures={"cost_of_bias": self._forgone(operator)[0]})
+        (saving, left_open), notes = self._forgone(operator), super().evidence(operator).notes
+        if left_open > 0.01:
+            notes += (
+                f"The cost of the operator's bias is known only to within ${left_open:,.2f}, its search's gap.",
+            )
+        return Evidence(figures={"cost_of_bias": saving}, notes=notes)
 
     def _forgone(self, operator: Operator) -> tuple[float, float]:
         """The $ that it expects a stochastic commitment would save, and how many more that search left open."""

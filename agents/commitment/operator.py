@@ -52,7 +52,7 @@ class Committing:
         deciders.sort(key=lambda agent: agent.name)
         # Price-takers all answer the same prices. The rest then take turns, each seeing the choices so far.
         self._accept(operator, {agent.name: _decide(agent) for agent in deciders if _takes_prices(agent)})
-        for place in operator.model.rng.permutation(len(deciders)):
+        for place in operator.rng.permutation(len(deciders)):
             if not _takes_prices(agent := deciders[place]):
                 self.choices = changed(self.choices, agent.name, _decide(agent))
         return self._schedule(self.choices)

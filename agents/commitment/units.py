@@ -59,10 +59,7 @@ class SelfCommit(Truthful):
             outcome = self._imagine(agent, choice)
         except InfeasibleMarketError:
             return -np.inf
-        firm = [other for other in agent.model.participants if agent.firm and other.firm == agent.firm] or [
-            agent
-        ]
-        return float(agent.value(sum(member.payoff(outcome).sum(axis=1) for member in firm)))
+        return float(agent.value(np.sum([member.payoff(outcome) for member in agent.partners], axis=(0, 2))))
 
     def _best(self, agent: "Participant") -> tuple[float, Choice]:
         """The most it could gain, and how."""

@@ -118,6 +118,12 @@ class PriceTakers:
         solution = Continuous(model).solve()
         if (abs(solution - solution.round())[model.integer] > 1e-7).any():
             solution = solve_integer(model, gap=1e-9)[0]
+        if (
+            is_open
+            and self.units.committable[unit]
+            and self.fleet.pieces.slope[self.fleet.pieces.first[unit]]
+        ):
+            return self._solve(unit, supply.commitment(solution), weights)  # on its true curve, not the steps
         output, headroom = (supply.spread(part.at(solution)) for part in (supply.output, supply.headroom))
         profit = self._profit(output, headroom)[..., unit] - supply.fixed_cost.at(solution)[..., 0]
         return profit.sum(axis=1), supply.on.at(solution)[..., 0], output[..., unit], headroom[..., unit]

@@ -52,6 +52,7 @@ def test_the_result_files(tmp_path):
         pd.read_csv(tmp_path / f"{name}.csv")
         for name in ("commitment", "prices", "settlement", "incentives", "scenarios")
     )
+    assert pd.read_csv(tmp_path / "rounds.csv").loc[0, ["units_on", "gap"]].tolist() == [90, 0]
     assert list(commitment) == ["period", "participant", "on"]
     assert commitment["on"].tolist() == [1] * 90 + [0] * 10
     assert prices.groupby("product")["price"].mean().to_dict() == pytest.approx({"energy": 145, "spin": 95})

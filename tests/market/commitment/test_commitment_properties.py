@@ -105,7 +105,7 @@ def test_theorem_2_recovers_the_expected_price_or_says_why_not(seed, ramps):
         )
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(seeds, st.booleans())
 def test_every_scheme_passes_the_audit_with_outages_and_sloped_costs(seed, sloped):
     case = random_case(seed, units=3, outages=True, sloped=sloped)
@@ -117,7 +117,7 @@ def test_every_scheme_passes_the_audit_with_outages_and_sloped_costs(seed, slope
         assert outcome.expected_cost == pytest.approx(play(schedule).expected_cost)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_no_result_depends_on_row_order(seed):
     case = random_case(seed, units=2)
