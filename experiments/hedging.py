@@ -27,7 +27,8 @@ def with_contracts(result: Result, model: MarketModel, certificate: Certificate 
     if not isinstance(trading := model.contracts, Trading):
         return result
     outcome, tables = model.last.outcome, dict(result.tables)
-    flows = {name: trading.cash_flow(name, outcome).sum(axis=1) for name in trading.book.positions}
+    parties = sorted(trading.book.positions, key=lambda name: name == MARKET_MAKER)
+    flows = {name: trading.cash_flow(name, outcome).sum(axis=1) for name in parties}
     tables["options"] = pd.DataFrame(_positions(trading, outcome, flows))
     tables["hedging"] = pd.DataFrame(_before_and_after(outcome, flows))
     tables["agents"] = _with_outsiders(tables["agents"], trading, certificate)

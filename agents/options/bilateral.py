@@ -14,7 +14,7 @@ from pydantic.dataclasses import dataclass
 from agents.behaviour import Behaviour
 from agents.believer import Believer
 from agents.certificate import Evidence, Regret
-from agents.options.leaders import Informed, Learning, is_best
+from agents.options.leaders import Informed, Learning
 from agents.options.stackelberg import Game, Quote, Side
 from agents.options.trading import Terms, Trading, total_regrets
 from market import Schedule
@@ -126,7 +126,7 @@ class BilateralMarket(Trading):
         if len(self.pairs) > 1:
             notes.append("Each pair's regrets take earlier trades as given, and leave later ones out.")
         idle = any(
-            pair.game.sellers_best <= pair.game.tolerance and not is_best(pair.game, pair.quote, pair.volume)
+            pair.game.sellers_best <= pair.game.tolerance and not pair.game.is_best(pair.quote, pair.volume)
             for pair in self.pairs
         )
         return Evidence(not idle, self.figures(), tuple(notes))

@@ -5,7 +5,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from agents.options.stackelberg import Game, Quote, Side
+from agents.options.stackelberg import PAYS, Game, Quote, Side
 from agents.options.zoom import peak
 from scenarios.arrays import Floats
 
@@ -24,18 +24,9 @@ class Informed:
         self._quote = quote
 
     def revise(self, game: Game) -> Quote:
-        if is_best(game, self._quote, game.answer(self._quote)):
+        if game.is_best(self._quote, game.answer(self._quote)):
             return self._quote
         return game.best_quote(self._quote.strike)
-
-
-def is_best(game: Game, quote: Quote, volume: float) -> bool:
-    """No quote gains the seller more, and this one trades if any as good does."""
-    trades = volume > 0 and bool(
-        game.buyer.payouts(quote.strike).any() or game.seller.payouts(quote.strike).any()
-    )
-    as_good = game.seller.gain(quote, volume) >= game.sellers_best - game.tolerance
-    return as_good and (trades or not game.best_strikes.size)
 
 
 class Learning:
@@ -75,7 +66,8 @@ class Learning:
     def _keep_best(self, quote: Quote) -> None:
         """Of two quotes that gain the same, one that trades is the better."""
         new, old = (
-            self._gain(each) + self._nothing * (self._answers[each] > 0 and each.strike < self._top_price)
+            self._gain(each)
+            + self._nothing * (self._answers[each] > 0 and each.strike < PAYS * self._top_price)
             for each in (quote, self._best)
         )
         if new > old + self._nothing / 10:
@@ -85,15 +77,19 @@ class Learning:
         return islice(chain.from_iterable(map(self._premiums, self._strikes(first))), EXPLORATION)
 
     def _strikes(self, first: float) -> Iterator[float]:
-        prices = np.unique(self._side.prices.round(6).clip(0))
-        kinks = np.quantile(prices, [0.25, 0.5, 0.75], method="nearest")
-        strikes = {0.0, *kinks.tolist(), *np.linspace(0, self._top_price, 5).tolist()} - {self._top_price}
-        yield from dict.fromkeys([min(first, self._top_price), *sorted(strikes)])
-        for _ in range(12):
+        """Its gain often peaks at a kink, where the strike is one of the prices."""
+        kinks = np.unique(self._side.prices.round(6).clip(0))
+        spread = np.quantile(kinks, np.linspace(0, 1, 7), method="nearest")
+        strikes = np.union1d(spread, np.linspace(0, self._top_price, 5))
+        yield from dict.fromkeys([min(first, self._top_price), *strikes[strikes < self._top_price].tolist()])
+        for _ in range(20 if self._gain(self._best) > self._nothing else 0):
             best, tried = self._best.strike, {quote.strike for quote in self._answers} | {self._top_price}
             below = max((strike for strike in tried if strike < best), default=best)
             above = min((strike for strike in tried if strike > best), default=best)
-            yield from ((best + other) / 2 for other in (below, above) if other != best)
+            for low, high in ((below, best), (best, above)):
+                inside = kinks[(low < kinks) & (kinks < high)]
+                if low < high:
+                    yield float(inside[len(inside) // 2]) if inside.size else (low + high) / 2
 
     def _premiums(self, strike: float) -> Iterator[Quote]:
         """Its break-even, and the least that could beat its best. Then, by turns, the middle of the most promising
@@ -140,6 +136,6 @@ class Learning:
             lambda tried: self._side.gains(payouts, tried, np.interp(tried, *line)), line[0][:1], line[0][-1:]
         )
         premium = float(best[0])
-        if np.isclose(premium, premiums, rtol=1e-9, atol=0).any():
+        if np.abs(premium - line[0][[0, -1]]).min() <= 1e-3 * np.ptp(line[0]) or premium in premiums:
             return None
         return Quote(premium, strike), float(np.interp(premium, *line))

@@ -151,8 +151,14 @@ class Matching:
             return None
         if self.objective == "surplus":
             return Deal(-gain, strikes, premiums, matched)
-        cost = self._total_variance(payouts[:, self.maker.rows]) - self._total_variance(0.0)
-        return self._handed_back(Deal(cost, strikes, premiums, matched, max(spare, 0.0)))
+        foreseen = payouts[:, self.maker.rows]
+        # What the maker could keep goes back to the clients in proportion to what it expects to make on each.
+        margins = (-foreseen @ self.maker.exposure.probabilities - premiums).clip(0)
+        spare = float(np.clip(spare, 0.0, margins.sum()))
+        premiums += margins * spare / (margins.sum() or 1.0)
+        return Deal(
+            self._total_variance(foreseen) - self._total_variance(0.0), strikes, premiums, matched, spare
+        )
 
     def same_as(self, other: "Matching") -> bool:
         return self.maker.exposure.same_as(other.maker.exposure) and all(
@@ -165,10 +171,3 @@ class Matching:
     def _total_variance(self, payouts: Floats | float) -> float:
         chances, money = self.maker.exposure.probabilities, self.hedged + payouts
         return float(((money - (money @ chances)[:, None]) ** 2 @ chances).sum())
-
-    def _handed_back(self, deal: Deal) -> Deal:
-        """Half goes to the buyers, in proportion to what they pay, and the rest to the sellers by volume."""
-        paid, sold = -deal.premiums * self.buys, deal.volumes * ~self.buys
-        refunds = paid * min(deal.spare / 2 / paid.sum(), 1.0) if paid.any() else paid
-        premiums = deal.premiums + refunds + (deal.spare - refunds.sum()) * sold / sold.sum()
-        return Deal(deal.cost, deal.strikes, premiums, deal.matched, deal.spare)

@@ -16,6 +16,7 @@ from agents.options.zoom import last_true, peak
 from market.options.contracts import intrinsic_value
 from scenarios.arrays import Flags, Floats
 
+PAYS = 0.999  # of the highest price: a call with a higher strike is no trade worth the name
 _VALUES_HELD = 30_000  # scenarios × strikes searched at once
 
 
@@ -121,13 +122,20 @@ class Game:
         """Those of the strikes searched at which the seller trades, and could do no better."""
         return self._survey.strikes[self._are_best(self._survey)]
 
+    def is_best(self, quote: Quote, volume: float) -> bool:
+        """No quote gains the seller more, and this one trades if any as good does."""
+        gain = self.seller.gain(quote, volume)
+        trades = gain > self.tolerance or (volume > 0 and quote.strike < PAYS * self._top_strike)
+        return gain >= self.sellers_best - self.tolerance and (trades or not self.best_strikes.size)
+
     def best_quote(self, strike: float) -> Quote:
         """Of the seller's best quotes, the one whose strike is nearest to this."""
-        if strike >= self._top_strike:
+        if strike >= PAYS * self._top_strike:
             strike = min(self.seller.at_the_money, self._top_strike)
         plans = self._plan(np.array([strike])) + self._survey
         if not (best := np.flatnonzero(self._are_best(plans))).size:
             return self.seller.break_even(strike, self.max_volume)
+        best = best[plans.gains[best] >= plans.gains[best].max() - self.tolerance / 1000]
         nearest = best[np.abs(plans.strikes[best] - strike).argmin()]
         return Quote(float(plans.premiums[nearest]), float(plans.strikes[nearest]))
 
@@ -194,6 +202,6 @@ class Game:
         return plans
 
     def _are_best(self, plans: Plans) -> Flags:
-        pays = (plans.strikes < self._top_strike * 0.999) | (plans.gains > self.tolerance)
+        pays = (plans.strikes < self._top_strike * PAYS) | (plans.gains > self.tolerance)
         best: Flags = pays & (plans.volumes > 0) & (plans.gains >= plans.gains.max() - self.tolerance / 2)
         return best
