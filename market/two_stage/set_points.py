@@ -7,6 +7,7 @@ adaptive partition-based approach for solving two-stage stochastic programs with
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,34 +48,42 @@ def number_rows(*by_scenario: np.ndarray) -> Indices:
 
 
 def _solve_by_partition(problem: TwoStageProblem) -> Point | None:
+    """None if some program or scenario is infeasible, which the whole program then explains."""
     whole, offers = problem.whole, problem.offers
-    probabilities, stack = whole.probabilities, Stack.of(whole.fleet, real_time=True)
+    count, stack = len(whole.probabilities), Stack.of(whole.fleet, real_time=True)
     outages = number_rows(problem.output_range[1][..., whole.fleet.is_generator])
-    group, break_ties = np.zeros(len(probabilities), dtype=np.intp), False
+    group, best_bound, break_ties = np.zeros(count, dtype=np.intp), -np.inf, False
     formulation = Formulation(whole.averaged(group))
-    while True:
+    while solution := formulation.solve():
+        values: Floats | None = solution.values
         if break_ties:
             values = formulation.nearest_optimum(formulation.set_points, problem.preferred, _sizes(whole))
-        else:
-            solution = formulation.solve()
-            values = None if solution is None else solution.values
         if values is None:
-            return None
-        bound = formulation.point(values)
-        dispatch, solved = stack.clear(offers, *problem.output_range, bound.piece_set_points)
-        last = Point(
-            dispatch.piece_output, dispatch.link_flows, bound.piece_set_points, bound.forward_link_flows
+            break
+        relaxed = formulation.point(values)
+        dispatch, solved = stack.clear(offers, *problem.output_range, relaxed.piece_set_points)
+        point = replace(relaxed, piece_output=dispatch.piece_output, link_flows=dispatch.link_flows)
+        cost, bound = whole.expected_cost(point), formulation.problem.expected_cost(relaxed)
+        rounding = 1e-8 + 1e-13 * abs(cost)
+        clearing = number_rows(
+            outages, np.where(solved[:, 0], -1, np.arange(count)), _rounded(dispatch.prices)
         )
-        cost, least = whole.expected_cost(last), formulation.problem.expected_cost(bound)
-        unsolved = np.where(solved[:, 0], -1, np.arange(len(group)))
-        finer = number_rows(group, outages, unsolved, np.round(dispatch.prices, 7) + 0.0)
-        if finer.max() == group.max() or (solved.all() and cost - least <= 1e-8 + 1e-13 * abs(cost)):
+        if number_rows(group, clearing).max() == group.max() or (solved.all() and cost - bound <= rounding):
             if break_ties:
-                return last if solved.all() else None
+                return point if solved.all() else None
             break_ties = True
             continue
-        group, formulation = finer, Formulation(whole.averaged(finer))
-        formulation.monitor_full_lines(last.averaged(group, probabilities), TIGHT)
+        if bound > best_bound + 100 * rounding and not break_ties:
+            # Groups that the program priced alike can be joined without lowering the bound.
+            group = number_rows(_rounded(formulation.prices(solution.duals)[1]))[group]
+        group, best_bound = number_rows(group, clearing), bound
+        formulation = Formulation(whole.averaged(group))
+        formulation.monitor_full_lines(point.averaged(group, whole.probabilities), TIGHT)
+    return None
+
+
+def _rounded(prices: Floats) -> Floats:
+    return np.round(prices, 7) + 0.0
 
 
 def _sizes(problem: DispatchProblem) -> Floats:
