@@ -15,7 +15,7 @@ from pydantic import Field, PositiveFloat
 from pydantic.dataclasses import dataclass
 
 from market.conventional import Conventional
-from market.errors import InfeasibleMarketError
+from market.errors import InfeasibleMarketError, MarketError
 from market.improved.problem import CapProblem
 from market.improved.search import CapSearch
 from market.offers import Offers
@@ -105,6 +105,11 @@ class Improved(Conventional):
             notes.append(
                 f"The bilevel program breaks the auction's ties in its own favour, and costs {optimum.cost:.2f}. "
                 f"The market breaks them by its own rule, and costs {search.cost:.2f} at the best caps found."
+            )
+        if relative_gap(bound, search.cost) > 1e-5:
+            raise MarketError(
+                f"The market clears at {search.cost:.2f}, under the bound of {bound:.2f} that {self.solver} claims. "
+                "Its answer cannot be trusted: use method: fast."
             )
         return _Choice(search.caps, figures, (*notes, *self._search_notes(search)))
 

@@ -42,12 +42,12 @@ class Marginal(Row):
     @property
     def periods(self) -> int:
         lists = (value for value in self.__pydantic_extra__.values() if isinstance(value, list))
-        return max(map(len, lists), default=1)
+        return max([1, *map(len, lists)])
 
     def law(self, periods: int, place: str) -> "Law":
         name = "norm" if self.distribution == "normal" else self.distribution
         if name not in _families():
-            fix = suggest(name, ["uniform", "normal", "beta", *_families()])
+            fix = suggest(name, dict.fromkeys(["uniform", "normal", "beta", *_families()]))
             raise bad_input(place, f"scipy.stats has no distribution {name!r}", fix)
         given = {}
         for key, value in self.__pydantic_extra__.items():
@@ -136,7 +136,8 @@ class ClippedLaw:
     @cached_property
     def mean_shift(self) -> Floats:
         """MW by which clipping moves the mean, by period."""
-        return np.asarray(NORMAL_WEIGHTS @ (self.to_mw(self.law.grid) - self.law.grid * self.scale))
+        grid = self.law.grid.clip(-1e100, 1e100)  # a heavy tail's far quantiles overflow
+        return np.asarray(NORMAL_WEIGHTS @ (self.to_mw(grid) - grid * self.scale))
 
 
 @cache

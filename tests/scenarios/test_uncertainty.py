@@ -192,6 +192,7 @@ def test_imposing_a_correlation_on_a_small_set_reweights_it():
         ({"marginals": [NORMAL | {"distribution": "beta"}]}, "unit: share"),
         ({"marginals": [NORMAL | {"distribution": "beta", "unit": "share"}]}, "no beta distribution has"),
         ({"marginals": [NORMAL | {"mean": [1, 2]}], "periods": 3}, "2 values for 3 periods"),
+        ({"marginals": [NORMAL | {"mean": []}]}, "0 values"),
         ({"marginals": [NORMAL], "correlation": -0.9}, "cannot all hold"),
         ({"marginals": MORALES, "correlation": 0.95, "correlation_kind": "pearson"}, "marginals allow"),
         ({"marginals": [NORMAL], "samples": 1, "match_moments": True}, "Raise samples"),

@@ -8,3 +8,9 @@ sweep:
     case.uncertainty.correlation: [0.35, 0.75]
     case.renewables.W*.capacity: [250, 312.5, 375, 412.5, 437.5, 475, 500, 562.5, 625]  # 12.5 MW each is 1 %
     market.design: [conventional, stochastic, improved]
+  figure:
+    x: case.renewables.W*.capacity
+    title: Expected cost as wind grows
+    labels:
+      case.renewables.W*.capacity: Each farm's capacity (MW; 475 is 38 % wind)
+      case.uncertainty.correlation: Correlation
