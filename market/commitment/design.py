@@ -1,12 +1,14 @@
 """The `unit_commitment` design: commit, then dispatch, then price. Nobody takes a financial position."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 from pydantic.dataclasses import dataclass
 
+from market.commitment.clearing import Prices
 from market.commitment.commit import Plan, Search
 from market.commitment.formulation import Freedom
 from market.commitment.outcome import CommitmentOutcome
@@ -73,7 +75,7 @@ class UnitCommitment:
         scheme = self._scheme
         dispatch, prices = schedule.dispatch(scenarios), scheme.price(schedule, scenarios)
         fleet, shape = schedule.offers.fleet, dispatch.output.shape
-        reserve_prices = np.broadcast_to(prices.reserve, shape[:2])
+        energy_prices, reserve_prices = _in_every_scenario(prices, fleet, shape[:2])
         wanted, room = (
             ReserveDemand.required(fleet.case, scenarios).mw.sum(axis=-1),
             dispatch.headroom.sum(axis=-1),
@@ -84,7 +86,7 @@ class UnitCommitment:
             schedule=schedule,
             scenarios=scenarios,
             output=dispatch.output,
-            prices=np.broadcast_to(prices.energy, (*shape[:2], len(fleet.network.buses))),
+            prices=energy_prices,
             link_flows=dispatch.link_flows,
             premium=np.zeros(shape),
             reserve=dispatch.headroom * share[..., None],
@@ -138,6 +140,17 @@ class UnitCommitment:
         demand = scenarios.expect(fleet.available(scenarios)) * fleet.is_load
         weights = fleet.by_bus(np.where(demand.any(axis=-1, keepdims=True), demand, 1.0))
         return np.asarray(bias[:, None] * weights / weights.sum(axis=-1, keepdims=True))
+
+
+def _in_every_scenario(prices: Prices, fleet: Fleet, markets: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """A scheme's energy and reserve prices at full size. It may be a user's, so they are checked."""
+    with suppress(AttributeError, TypeError, ValueError):
+        energy = np.broadcast_to(np.asarray(prices.energy, float), (*markets, len(fleet.network.buses)))
+        reserve = np.broadcast_to(np.asarray(prices.reserve, float), markets)
+        if np.isfinite(energy[..., fleet.bus]).all() and np.isfinite(reserve).all() and reserve.min() >= 0:
+            return energy, reserve
+    fix = "Return Prices(energy, reserve): finite, scenario × period × bus and scenario × period, reserve from 0."
+    raise InputError(Problem("the pricing scheme's prices are not valid", fix))
 
 
 def _left_out(fleet: Fleet, periods: int) -> Iterator[str]:

@@ -75,6 +75,13 @@ class ShortfallProbability:
         order = np.argsort(ends)
         value = np.take_along_axis(worth, order, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
         prices = _run(schedule, forecast, ReserveDemand(np.diff(np.sort(ends), prepend=0.0), value))
+        lmp = schedule.dispatch(forecast).lmp
+        missed = (
+            _average(schedule, (prices.energy - lmp.energy)[0]) < (prices.reserve - lmp.reserve)[0] - CLOSE
+        )
+        notes += _note(
+            missed, "no generator is marginal at the forecast, so energy does not rise with reserve"
+        )
         return replace(prices, notes=(*notes, *_congestion(prices.energy)))
 
 

@@ -5,6 +5,7 @@ market: {design: unit_commitment, commitment: stochastic, pricing: lmp}
 rounds: 1
 seed: 1
 sweep:
+  figure: {x: market.pricing, y: lost_opportunity_cost}
   grid:
     market.pricing:
       - lmp

@@ -69,8 +69,9 @@ def test_theorem_1_and_its_corollaries_hold_for_the_relaxation(seed):
     assert outcome.price_takers.best_profits(case.scenarios.probabilities) == pytest.approx(profit, abs=1e-4)
     assert (profit[outcome.fleet.is_generator] > -1e-5).all()
     commitment = outcome.schedule.commitment
-    # Scaling such a unit up is feasible only if its minimum down time leaves room too.
-    marginal = commitment.on[0] + commitment.starts[1:].sum(axis=0) < 1 - 1e-6
+    marginal = (commitment.on < 1 - 1e-6).all(axis=0)
+    # Mays has no minimum down times. One can keep a unit from running more although it is never fully on.
+    marginal &= (outcome.schedule.units.min_down == 1) | (commitment.starts.sum(axis=0) < 1 - 1e-6)
     assert profit[marginal] == pytest.approx(0, abs=1e-4)
     assert audit(outcome).findings == ()
 

@@ -140,6 +140,9 @@ def test_a_users_own_pricing_scheme(blocks):
 
     outcome = play(blocks, Capped)
     assert (outcome.figures["pricing"], outcome.prices.mean()) == ("Capped", pytest.approx(75))
+    Capped.price = lambda self, schedule, scenarios: Prices(np.ones(7), np.zeros(1))
+    with pytest.raises(InputError, match="scenario × period × bus"):
+        play(blocks, Capped)
 
 
 def test_prices_set_in_advance_use_the_operators_belief_and_not_the_draw(blocks):
@@ -178,7 +181,9 @@ def test_failed_assumptions_are_noted():
         renewables=[Renewable(name="wind", capacity=300)],
         scenarios=ScenarioSet.of({"wind": [10, 290]}),
     )
-    assert "no generator is marginal" in cleared(windy, pricing="ordc_expected_price").notes[-1]
+    windy = replace(windy, reserves=[Reserve(name="spin", requirement=20, value=100)])
+    for scheme in ("ordc_expected_price", "ordc_probability"):
+        assert "no generator is marginal" in cleared(windy, pricing=scheme).notes[-1]
 
 
 def test_an_infeasible_scenario_is_named():
