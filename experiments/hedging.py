@@ -36,7 +36,11 @@ def with_contracts(result: Result, model: MarketModel, certificate: Certificate 
         tables["settlement"] = _settled(tables["settlement"], outcome, flows)
     if "scenarios" in tables and MARKET_MAKER in flows:
         tables["scenarios"] = tables["scenarios"].assign(maker_surplus=flows[MARKET_MAKER].round(9) + 0.0)
-    return replace(result, summary=result.summary | _figures(trading, outcome, flows), tables=tables)
+    summary = result.summary | _figures(trading, outcome, flows)
+    if model.last.day:
+        note = "The options and hedging tables are of the last day as it happened, so they show no variance."
+        summary["notes"] = [*summary["notes"], note]
+    return replace(result, summary=summary, tables=tables)
 
 
 def _variance(outcome: Outcome, money: Floats) -> float:

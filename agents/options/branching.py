@@ -67,7 +67,7 @@ class Search:
 
     def _fix(self, strikes: Floats, start: Relaxed | None) -> Deal | None:
         """The best deal at these strikes, unless it is proven worse than the best so far."""
-        noise = 1e-8 * self._problem.cost_scale
+        noise, strikes = 1e-8 * self._problem.cost_scale, strikes.round(7)
         relaxed = Relaxation(self._problem, strikes, strikes, start).solve(self._best.cost + noise, 0.0)
         deal = self._problem.deal(strikes, relaxed.matched)
         if deal and deal.cost < self._best.cost - noise * (1 if self._best.matched else 10):

@@ -10,6 +10,7 @@ import numpy as np
 from agents.behaviour import OPERATOR
 from agents.certificate import Evidence, Regret
 from agents.operator import Clearing, Operator
+from agents.participants import Participant
 from agents.radner.common_scenarios import restated
 from agents.radner.price_taker import PriceTaker, require_lone_risk
 from agents.radner.session import TOLERANCE, Session
@@ -33,6 +34,8 @@ class Auctioneer:
     def forward(self, operator: Operator, offers: Offers) -> Schedule:
         if _changes(operator) or not operator.model.rounds_played:
             self._open(operator, offers)
+        elif self._session.over and (hedges := self._new_hedges(operator)) is not None:
+            self._session = self._session.hedged(hedges)
         session = self._session
         while not session.over:
             session.announce()
@@ -57,10 +60,10 @@ class Auctioneer:
         return self._played
 
     def settled(self, operator: Operator) -> bool:
-        return self._session.exchange.settled
+        return self._session.exchange.settled and self._new_hedges(operator) is None
 
     def finished(self, operator: Operator) -> bool:
-        return self._session.over and not _changes(operator)
+        return self._session.over and not _changes(operator) and self._new_hedges(operator) is None
 
     def regrets(self, operator: Operator) -> dict[str, Regret]:
         if not self._regrets:
@@ -72,7 +75,7 @@ class Auctioneer:
     def evidence(self, operator: Operator) -> Evidence:
         session = self._session
         imbalance = session.exchange.largest_imbalance
-        holds = session.exchange.settled and imbalance <= TOLERANCE * session.scale.megawatts
+        holds = self.settled(operator) and imbalance <= TOLERANCE * session.scale.megawatts
         figures = {
             "largest_imbalance": imbalance,
             "operator_regret": self.regrets(operator)[OPERATOR].amount,
@@ -100,6 +103,18 @@ class Auctioneer:
         probabilities = [agent.believed.probabilities for agent in agents]
         self._session = Session(offers, common, probabilities, [agent.risk for agent in agents])
         self._schedule, self._notes = None, tuple(notes)
+
+    def _new_hedges(self, operator: Operator) -> Floats | None:
+        """What contracts now pay those whose set points they bear on, if the search assumed otherwise."""
+        model, session = operator.model, self._session
+        if not (model.contracts and session.exchange.settled and (hedgers := _hedgers(operator))):
+            return None
+        outcome = self.real_time(operator, model.last.outcome.schedule, session.common)
+        hedges = np.zeros_like(session.hedges)
+        for agent in hedgers:
+            hedges[agent.index] = model.contracts.cash_flow(agent.name, outcome).sum(axis=1)
+        change = np.ptp(hedges - session.hedges, axis=1).max()
+        return hedges if change > 1e-6 * session.scale.price * session.scale.megawatts else None
 
     def _play(self, operator: Operator, piece_set_points: Floats) -> bool:
         """Adopt the set points, unless real time could not be balanced around them."""
@@ -145,14 +160,19 @@ def _check(operator: Operator) -> None:
             fix = "Make it a price_taker, or have offers cleared with {select: operator, rule: clearing}."
             raise InputError(Problem(message, fix))
         require_lone_risk(agent)
-    if model.contracts:
-        fleet = model.fleet
-        premiums = fleet.pieces.total(fleet.pieces.up_premium + fleet.pieces.down_premium)
-        bound = (np.minimum(fleet.up_limit, fleet.down_limit) < fleet.capacity) | (premiums > 0)
-        if averse := [
-            agent.name for agent in model.participants if bound[agent.index] and not is_neutral(agent.risk)
-        ]:
-            message = (
-                f"{averse[0]} is risk-averse, and would choose its set point without regard to its options"
-            )
-            raise InputError(Problem(message, "Make it risk-neutral, or leave out `options`."))
+    if model.contracts and _changes(operator) and (averse := _hedgers(operator)):
+        message = (
+            f"{averse[0].name} is risk-averse, and in a market that changes each round it would choose its set "
+            "point without regard to its options"
+        )
+        raise InputError(Problem(message, "Make it risk-neutral, or leave out `options`."))
+
+
+def _hedgers(operator: Operator) -> list[Participant]:
+    """Those whose plans depend on their contracts: the risk-averse who are bound by a set point."""
+    fleet = operator.model.fleet
+    premiums = fleet.pieces.total(fleet.pieces.up_premium + fleet.pieces.down_premium)
+    bound = (np.minimum(fleet.up_limit, fleet.down_limit) < fleet.capacity) | (premiums > 0)
+    return [
+        agent for agent in operator.model.participants if bound[agent.index] and not is_neutral(agent.risk)
+    ]

@@ -26,10 +26,18 @@ _PACES = (Pace(0.99, 3.0), Pace(0.9, 1.5))  # if one finds nothing, the next sta
 
 
 class Session:
-    """`beliefs` (probabilities of the `common` scenarios) and `risks` are by participant."""
+    """`beliefs` (probabilities of the `common` scenarios) and `risks` are by participant.
+
+    `hedges` (participant × scenario, $ a round) are what contracts pay, which each takes as given.
+    """
 
     def __init__(
-        self, offers: Offers, common: ScenarioSet, beliefs: Sequence[Floats], risks: Sequence[Risk]
+        self,
+        offers: Offers,
+        common: ScenarioSet,
+        beliefs: Sequence[Floats],
+        risks: Sequence[Risk],
+        hedges: Floats | None = None,
     ) -> None:
         self.offers, self.common, self._beliefs, self._risks = offers, common, beliefs, risks
         self._fleet = fleet = offers.fleet
@@ -37,6 +45,11 @@ class Session:
         self._least, self._most = forward_range(replace(offers, quantity=rating))
         own = OwnProblems(offers, common, self._least, self._most)
         self._problems = [own.of(index) for index in range(len(fleet))]
+        self.hedges = np.zeros((len(fleet), len(common))) if hedges is None else hedges
+        self._problems = [
+            replace(problem, fixed_cost=problem.fixed_cost - hedge / fleet.period_hours)
+            for problem, hedge in zip(self._problems, self.hedges, strict=True)
+        ]
         self._transport = transport_problem(fleet.network, len(common) * common.periods)
         self._shape = (len(common), common.periods, len(fleet.network.buses))
         # All that the operator is told beforehand: the power of ten of the dearest cost or value.
@@ -50,6 +63,10 @@ class Session:
     @property
     def over(self) -> bool:
         return self.exchange.settled or (self.exchange.over and not self._paces)
+
+    def hedged(self, hedges: Floats) -> "Session":
+        """A fresh search, among participants who hold other contracts."""
+        return Session(self.offers, self.common, self._beliefs, self._risks, hedges)
 
     def announce(self) -> None:
         if self.exchange.over:

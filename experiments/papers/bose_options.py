@@ -97,7 +97,9 @@ def pessimistic_buyer() -> pd.DataFrame:
         ("true mean", {"kind": "fixed", "quantity": MEAN}, 50),
         ("own mean", "truthful", 45),
     ):
-        summary = _bilateral({}, agents=[{"select": "R", "belief": PESSIMIST, "rule": rule}]).summary
+        # No certificate: it would rightly find that the farm regrets an offer that is held still.
+        agents = [{"select": "R", "belief": PESSIMIST, "rule": rule}]
+        summary = _bilateral({}, agents=agents, rounds=3, until=None, certificate=False).summary
         derived = {
             "option_strike": 0.0,
             "option_premium": 0.012 * short * PEAK_COST,
