@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from experiments.clearing import clear
     from experiments.comparison import compare
+    from experiments.figures.gallery import plot
+    from experiments.reports.writing import report
     from experiments.results import Result, load_results
     from experiments.running import run
     from experiments.study import Study, load_study
@@ -22,7 +24,9 @@ __all__ = [
     "load_study",
     "means",
     "paired_differences",
+    "plot",
     "replay",
+    "report",
     "run",
     "sobol_indices",
     "sweep",
@@ -38,7 +42,9 @@ _HOMES = {
     "load_study": "study",
     "means": "sweeps.analysis",
     "paired_differences": "sweeps.analysis",
+    "plot": "figures.gallery",
     "replay": "sweeps.engine",
+    "report": "reports.writing",
     "run": "running",
     "sobol_indices": "sweeps.sensitivity",
     "sweep": "sweeps.engine",

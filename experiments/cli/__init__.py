@@ -7,6 +7,7 @@ import typer
 from experiments.cli.clear import clear
 from experiments.cli.compare import compare
 from experiments.cli.examples import examples
+from experiments.cli.report import report
 from experiments.cli.run import run
 from experiments.cli.sweep import sweep
 
@@ -21,6 +22,7 @@ for command in (
     compare,
     run,
     sweep,
+    report,
     examples,
 ):
     app.command()(command)

@@ -10,20 +10,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from experiments.figures.style import DASHES, canvas, pen
 from experiments.results import Result
 from experiments.sweeps.analysis import Keys, description, groups, means
 from experiments.sweeps.description import Chart
 
-# Okabe and Ito's palette. Markers and dashes differ too, so lines that coincide can still be told apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_MARKERS = ("o", "s", "^", "D", "v", "P")
-_DASHES = ("-", "--", "-.", ":")
 _BINS = 10
 _MOST_LINES = 14
 _NAMES = {
@@ -69,16 +65,17 @@ def sweep_figure(
     result, binned = _binned(result, [key for key in keys if key in sweep.get("draws", ())])
     varied = (*sweep.get("grid", ()), *sweep.get("draws", ()))
     others = [key for key in varied if key not in keys and result.runs[key].nunique() > 1]
-    with rc_context({"text.parse_math": False, "text.usetex": False}):
-        drawing = Figure(figsize=(2.4 + 4.4 * len(figures), 4.8), layout="constrained")
-        for axes, figure in zip(drawing.subplots(1, len(figures), squeeze=False)[0], figures, strict=True):
+    with canvas(1, len(figures), 4.6) as (drawing, panels):
+        drawing.set_figwidth(max(drawing.get_figwidth(), 2.4 + 4.4 * len(figures)))
+        for axes, figure in zip(panels, figures, strict=True):
             table = means(result, figure, keys, pool=pool)
             handles = _panel(axes, table, x, lines, chart)
             axes.set(
-                xlabel=fill(_label(x, chart.labels, True), 55), ylabel=fill(_label(figure, chart.labels), 45)
+                xlabel=fill(label_of(x, chart.labels, True), 55),
+                ylabel=fill(label_of(figure, chart.labels), 45),
             )
         if handles:
-            title = fill(", ".join(_label(key, chart.labels, True) for key in lines), 30)
+            title = fill(", ".join(label_of(key, chart.labels, True) for key in lines), 30)
             drawing.legend(
                 handles,
                 [str(each.get_label()) for each in handles],
@@ -105,11 +102,8 @@ def _panel(axes: Axes, table: pd.DataFrame, x: str | None, lines: list[str], cha
     )
     found, handles = list(groups(table.assign(stray=stray), lines)), []
     for number, (point, group) in enumerate(found):
-        style: dict[str, Any] = {
-            "color": COLOURS[number % len(COLOURS)],
-            "marker": _MARKERS[number % len(_MARKERS)],
-        }
-        dashes: Any = _DASHES[number % len(_DASHES)] if numeric else "none"
+        style = pen(number)
+        dashes: Any = DASHES[number % len(DASHES)] if numeric else "none"
         group = group.assign(at=group["at"] + (0 if numeric else 0.4 * ((number + 0.5) / len(found) - 0.5)))
         settled, unsettled = (group[group["stray"] == flag].sort_values("at") for flag in (False, True))
         if numeric and len(settled) > 1:
@@ -123,7 +117,7 @@ def _panel(axes: Axes, table: pd.DataFrame, x: str | None, lines: list[str], cha
             _points(axes, settled, **style)
         _points(axes, unsettled, markerfacecolor="white", **style)
         if lines and number < _MOST_LINES:
-            label = fill(", ".join(map(_short, point.values())), 30, max_lines=4)
+            label = fill(", ".join(map(value_text, point.values())), 30, max_lines=4)
             handles.append(Line2D([], [], linestyle=dashes, label=label, **style))
     if stray.any():
         hollow: dict[str, Any] = {"color": "0.3", "marker": "o", "markerfacecolor": "white"}
@@ -140,7 +134,10 @@ def _points(axes: Axes, table: pd.DataFrame, **style: Any) -> None:
 
 def _dress(axes: Axes, places: "pd.Series[Any]", names: list[Any] | None, log_x: bool) -> None:
     if names is not None:
-        axes.set_xticks(range(len(names)), [fill(_short(name), 18, max_lines=4) for name in names])
+        texts = [fill(value_text(name), 24, max_lines=3) for name in names]
+        crowded = len(texts) * max(map(len, texts), default=0) > 50
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axes.set_xticks(range(len(names)), texts, **slant)
         axes.set_xlim(-0.5, max(len(names), 1) - 0.5)
     elif log_x and places.min() > 0:
         axes.set_xscale("log")
@@ -150,10 +147,6 @@ def _dress(axes: Axes, places: "pd.Series[Any]", names: list[Any] | None, log_x:
             axes.set_xticks(places.unique())
     elif pd.api.types.is_integer_dtype(places):
         axes.locator_params(axis="x", integer=True)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12):z,.10g}"))
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _widest_key(runs: pd.DataFrame, sweep: Mapping[str, Any]) -> str | None:
@@ -199,7 +192,7 @@ def _caption(result: Result, others: Sequence[str], binned: bool, pool: bool) ->
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
-def _label(name: str | None, given: Mapping[str, str], varied: bool = False) -> str:
+def label_of(name: str | None, given: Mapping[str, str], varied: bool = False) -> str:
     """A key or a figure in words, with its unit where its name tells."""
     if not name or name in given or (name in _NAMES and (not varied or "." in name)):
         return (_NAMES | dict(given)).get(name or "", "")
@@ -211,11 +204,11 @@ def _label(name: str | None, given: Mapping[str, str], varied: bool = False) -> 
     return f"{name} ({unit})" if unit else name
 
 
-def _short(value: object) -> str:
+def value_text(value: object) -> str:
     """A mapping on the grid is known by its values."""
     if isinstance(value, str) and value.startswith('{"'):
         with suppress(ValueError):
-            return " ".join(map(_short, json.loads(value).values()))
+            return " ".join(map(value_text, json.loads(value).values()))
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

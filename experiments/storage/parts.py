@@ -45,11 +45,14 @@ class Parts(Mapping[str, pd.DataFrame]):
         return [path for path in written if (self.folder / self.index / path.name).exists()]
 
     def read(self, name: str) -> pa.Table:
-        tables = []
+        return joined(list(self.each(name)))
+
+    def each(self, name: str) -> Iterator[pa.Table]:
+        """Part by part, for a table that may not fit in memory."""
         for path in self.paths(name):
             with undamaged(path), path.open("rb") as stream:
-                tables.append(pq.ParquetFile(stream).read())
-        return joined(tables)
+                table = pq.ParquetFile(stream).read()
+            yield table
 
     def write(self, number: int, tables: Mapping[str, pa.Table]) -> None:
         """Writing a number again replaces it."""

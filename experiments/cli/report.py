@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that was written with --out.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the page here, not to DIR/report.html.")
+    ] = None,
+    figures: Annotated[
+        str | None, typer.Option(metavar="png|pdf", help="Also write each figure as a file of its own.")
+    ] = None,
+) -> None:
+    """Turn a folder of results into one HTML page, which leads with the finding."""
+    from experiments.cli.terminal import console, plain
+    from experiments.reports import writing
+
+    page = writing.report(folder, out, figures=figures)
+    beside = f", and its figures are in {writing.figures_folder(page)}" * bool(figures)
+    console.print(plain(f"The report is {page}{beside}."), soft_wrap=True)

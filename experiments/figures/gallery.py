@@ -1,0 +1,69 @@
+"""Every figure that a result gives. One that would show nothing is left out."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from experiments.figures import contracts, designs, network, participants, prices, rounds
+from experiments.figures.market_view import MarketView
+from experiments.figures.style import Plate, varies
+from experiments.figures.sweeps import sweep_figure
+from experiments.results import Result, load_results
+from experiments.sweeps.analysis import description
+from experiments.sweeps.description import Chart
+
+_OF_ROUNDS = {"convergence": rounds.convergence, "offers": rounds.offers, "prices_by_round": rounds.prices}
+_OF_DESIGNS = {"designs": designs.costs, "profits": designs.profits}
+_OF_MARKET: dict[str, Callable[[MarketView], Plate | None]] = {
+    "regret": participants.regrets,
+    "beliefs": participants.beliefs,
+    "option_payoffs": contracts.payoffs,
+    "hedging": contracts.hedging,
+    "prices_by_scenario": prices.by_scenario,
+    "prices_by_period": prices.by_period,
+    "prices_by_bus": prices.by_bus,
+    "network": network.network,
+    "line_loading": network.loading,
+    "supply": participants.supply,
+    "commitment": participants.commitment,
+    "dispatch": participants.dispatch,
+    "profits": participants.profits,
+    "lost_opportunity_costs": participants.lost_opportunities,
+}
+_TELLING = ("lost_opportunity_cost", "efficiency_loss", "option_volume", "nash_conv", "realized_cost")
+
+
+def plot(source: Result | str | Path) -> dict[str, Figure]:
+    """The report's figures by name, from a result or the folder that holds one."""
+    result = source if isinstance(source, Result) else load_results(source)
+    return {name: plate.figure for name, plate in plates(result, view_of(result)).items()}
+
+
+def view_of(result: Result) -> MarketView | None:
+    return MarketView(result) if "dispatch" in result.tables else None
+
+
+def plates(result: Result, view: MarketView | None) -> dict[str, Plate]:
+    drawn: dict[str, Plate | None] = {}
+    figures = swept_figures(result) if "runs" in result.tables else []
+    if any(varies(result.runs[figure].astype(float)) for figure in figures):
+        drawn["sweep"] = Plate("Across the sweep", sweep_figure(result, y=figures))
+    for table, drawers in (("rounds", _OF_ROUNDS), ("designs", _OF_DESIGNS)):
+        if table in result.tables:
+            drawn |= {name: draw(result) for name, draw in drawers.items()}
+    if view:
+        drawn |= {name: draw(view) for name, draw in _OF_MARKET.items()}
+    return {name: plate for name, plate in drawn.items() if plate}
+
+
+def swept_figures(result: Result) -> list[str]:
+    """The columns that the study asks to see. If it names none, and cost never changes, one that does."""
+    chart = Chart.model_validate(description(result).get("figure", {}))
+    runs = result.runs[result.runs["status"] == "ok"].select_dtypes(["number", "bool", "boolean"])
+    known = [name for name, column in runs.items() if column.notna().any()]
+    asked = [name for name in ([chart.y] if isinstance(chart.y, str) else chart.y) if name in known]
+    if asked and chart.y != Chart().y:
+        return asked
+    usual = [name for name in ("expected_cost", *_TELLING) if name in known]
+    return ([name for name in usual if varies(runs[name])] or usual)[:1]

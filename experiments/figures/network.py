@@ -1,0 +1,149 @@
+"""The network, with its buses' prices and its congested lines. Cases hold no map, so distance is in lines."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+from scipy import sparse
+from scipy.sparse.csgraph import shortest_path
+
+from experiments.figures.market_view import MarketView
+from experiments.figures.style import (
+    BLUE,
+    CENT,
+    GREY,
+    RED,
+    Plate,
+    canvas,
+    colour_range,
+    legend,
+    name_rows,
+    rows_height,
+    short,
+    some_of,
+    spreads,
+)
+from scenarios.arrays import Floats, Indices
+
+_BUSES_NAMED = 40
+_BUSES_RELAXED = 200  # the most whose places are refined, which takes their number squared
+_PIVOTS = 60
+_LINES_SHOWN = 8
+
+
+def network(view: MarketView) -> Plate | None:
+    if not len(lines := view.lines.sort_index()):
+        return None
+    buses = sorted({*lines["from"], *lines["to"], *view.prices.names})
+    number = {bus: place for place, bus in enumerate(buses)}
+    ends = np.column_stack([lines[end].map(number) for end in ("from", "to")])
+    places, full = _layout(len(buses), ends), lines.index.isin(view.congested.index)
+    if len(buses) <= 2 and not full.any():
+        return None
+    height = 1.8 if np.ptp(places[:, 1]) < 0.01 else 3.6 if len(buses) < 10 else 5.6
+    with canvas(height=height) as (figure, (axes,)):
+        thin = 1.2 if len(buses) <= _BUSES_RELAXED else 0.4
+        for chosen, colour, width, label in (
+            (~full, GREY, thin, "Within its limits"),
+            (full, RED, 2 + 3 * lines["real_time"].to_numpy()[full], "Congested"),
+        ):
+            if chosen.any():
+                style = {"colors": colour, "linewidths": width, "capstyle": "round", "label": label}
+                on_top = colour == RED and len(buses) > _BUSES_NAMED
+                axes.add_collection(
+                    LineCollection(list(places[ends[chosen]]), zorder=1 + 3 * on_top, **style)
+                )
+        _buses(axes, view, buses, places)
+        axes.set_rasterization_zorder(3.5 if len(buses) > _BUSES_RELAXED else None)
+        axes.margins(0.05, 0.08)
+        axes.set_axis_off()
+        legend(axes)
+    count = int(full.sum())
+    caption = (
+        f"{count:,} of {len(lines):,} lines {'reach' if count > 1 else 'reaches'} a limit, "
+        "and the thicker a line the more often it does in real time."
+        if count
+        else "No line reaches a limit."
+    )
+    return Plate("The network", figure, f"{caption} The layout is schematic.")
+
+
+def loading(view: MarketView) -> Plate | None:
+    lines, flows = view.lines, view.flows
+    if not len(lines):
+        return None
+    forward, real_time = (_loaded(view, mw) for mw in (flows.day_ahead, flows.real_time))
+    real_time = real_time.reshape(-1, len(lines))
+    peak = np.fmax.reduce([*forward, real_time.max(axis=0)])
+    limited = np.flatnonzero(peak > 0)
+    if not len(limited):
+        return None
+    shown = limited[
+        np.lexsort((lines.index[limited], -peak[limited].round(6), -lines["real_time"].iloc[limited]))
+    ]
+    shown = shown[:_LINES_SHOWN]
+    with canvas(height=rows_height(len(shown))) as (figure, (axes,)):
+        spreads(
+            axes,
+            real_time[:, shown],
+            np.repeat(view.chances, view.periods),
+            label="Real time" * (len(real_time) == 1),
+        )
+        if np.isfinite(forward).any():
+            mean = forward.mean(axis=0)[shown]
+            axes.plot(mean, range(len(shown)), "s", color=RED, mfc="none", ms=8, label="Day-ahead")
+        axes.axvline(100, color="0.2", linewidth=1)
+        name_rows(axes, list(lines.index[shown]))
+        axes.set(
+            xlabel="Flow (% of the line's limit)", ylabel="Line", xlim=(-2, max(103, peak[limited].max()))
+        )
+        legend(axes)
+    caption = "Blue is real time, over scenarios and periods." * (len(real_time) > 1)
+    return Plate("Line loading", figure, caption + some_of(len(shown), len(lines), "most loaded"))
+
+
+def _loaded(view: MarketView, mw: Floats) -> Floats:
+    """Per cent of the limit in the flow's direction; 0 where there is none."""
+    limit = np.where(mw < 0, view.lines["min_mw"].to_numpy(float), view.lines["max_mw"].to_numpy(float))
+    return np.divide(100 * mw, limit, out=0 * mw, where=np.abs(limit) > 0)
+
+
+def _buses(axes: Axes, view: MarketView, buses: list[str], places: Floats) -> None:
+    expected = dict(zip(view.prices.names, view.expect(view.prices.real_time).mean(axis=0), strict=True))
+    prices, named = np.array([expected.get(bus, np.nan) for bus in buses]), len(buses) <= _BUSES_NAMED
+    (x, y), size = places.T, 150 if named else max(6, 5000 / len(buses))
+    nodal = np.nanmax(prices) - np.nanmin(prices) >= CENT
+    axes.scatter(x, y, size, color=GREY if nodal else BLUE, linewidths=0, zorder=2)
+    if nodal:
+        colours, ends = colour_range(prices)
+        dots = axes.scatter(x, y, size, c=prices, linewidths=0, zorder=3, **colours)
+        axes.figure.colorbar(
+            dots, label="Expected real-time\nprice ($/MWh)", shrink=0.8, aspect=25, extend=ends
+        )
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for bus, place in zip(buses if named else (), places, strict=False):
+        offset: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points", "ha": "center"}
+        axes.annotate(short(bus, 14), place, fontsize=8.5, path_effects=halo, zorder=5, **offset)
+
+
+def _layout(count: int, ends: Indices) -> Floats:
+    """Bus × 2, by Brandes and Pich's pivot scaling, refined on small networks by Kamada and Kawai's springs."""
+    if count <= 2:
+        return np.column_stack([np.arange(count), np.zeros(count)])
+    graph = sparse.csr_array((np.ones(len(ends)), tuple(ends.T.astype(np.int32))), shape=(count, count))
+    rng, relaxed = np.random.default_rng(0), count <= _BUSES_RELAXED
+    pivots = np.arange(count) if relaxed else rng.choice(count, _PIVOTS, replace=False)
+    hops = shortest_path(graph, directed=False, unweighted=True, indices=pivots)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # islands lie just beyond reach
+    squares = hops.T**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    places: Floats = vectors[:, :2] * np.sqrt(sizes[:2])
+    if not relaxed:
+        return places
+    start = dict(enumerate(places + rng.normal(0, 0.05, places.shape)))
+    distances = {bus: dict(enumerate(row)) for bus, row in enumerate(hops)}
+    return np.array(list(nx.kamada_kawai_layout(nx.empty_graph(count), distances, start).values()))

@@ -1,0 +1,225 @@
+"""The page of a clearing or a run."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.figures.market_view import MarketView
+from experiments.figures.participants import largest, mistakes
+from experiments.figures.style import NOISE, Plate, varies
+from experiments.reports.page import Page, Section, Table, counted, dollars, listed, number
+from experiments.results import Result
+
+_OF_PLAY = ("convergence", "offers", "prices_by_round")
+_OPTION_COLUMNS = {
+    "participant": "Holder",
+    "side": "Side",
+    "contract": "Contract",
+    "counterparty": "With",
+    "premium": "Premium ($/MWh)",
+    "strike": "Strike ($/MWh)",
+    "volume": "Volume (MW)",
+    "expected_gain": "Expected gain ($)",
+    "variance_change": "Change in variance ($²)",
+}
+
+
+def market_page(result: Result, view: MarketView, plates: Mapping[str, Plate]) -> Page:
+    summary, played = result.summary, "rounds" in result.tables
+    history = played and "day" in result.rounds
+    last = f"The last day, {result.rounds['day'].iloc[-1]}" if history else "The last round" if played else ""
+    size = [counted(len(view.fleet), "participant"), counted(len(view.prices.names), "bus")]
+    size += [counted(len(view.scenarios), "scenario")] * (not history) + [counted(view.periods, "period")]
+    return Page(
+        subject=f"{summary['case']} · {_design(summary)} ",
+        scope=", ".join(size),
+        finding=_finding(view, history),
+        context=list(_context(view, history)),
+        headlines=dict(_headlines(view, history)),
+        sections=[
+            Section("Round by round", plates=[plates[name] for name in _OF_PLAY if name in plates]),
+            Section(
+                last or "The market", plates=[each for name, each in plates.items() if name not in _OF_PLAY]
+            ),
+            Section("Tables", tables=list(_tables(view))),
+        ],
+    )
+
+
+def interrupted_page(result: Result, plates: Mapping[str, Plate]) -> Page:
+    study, rounds = result.summary["study"], result.rounds
+    return Page(
+        subject=f"{study['case']} · an unfinished run",
+        finding=f"The run got through {len(rounds):,} of at most {counted(study['rounds'], 'round')}, "
+        f"at a mean realised cost of {dollars(rounds['realized_cost'].mean())}.",
+        sections=[Section("Round by round", plates=list(plates.values()))],
+    )
+
+
+def _finding(view: MarketView, history: bool) -> str:
+    result = view.result
+    if "options" in result.tables:
+        when = (
+            "On the last day: "
+            if history
+            else "Out of equilibrium: " * (result.summary["converged"] is False)
+        )
+        finding = _of_contracts(result)
+        return when + finding.lower()[0] + finding[1:] if when else finding
+    if "rounds" not in result.tables:
+        return _of_clearing(view)
+    return _of_history(result) if history else _of_play(result.summary)
+
+
+def _design(summary: Mapping[str, Any]) -> str:
+    pricing = f", priced by {summary['pricing']}" if "pricing" in summary else ""
+    return f"{summary['design']} design{pricing}".replace("unit_commitment", "unit commitment")
+
+
+def _cost(summary: Mapping[str, Any]) -> str:
+    cost, loss = f"an expected cost of {dollars(summary['expected_cost'])}", summary.get("efficiency_loss")
+    if loss is None:
+        return cost
+    if abs(summary["true_cost"] - summary["expected_cost"]) > 0.005:  # mark-ups are transfers, not costs
+        cost = f"a true expected cost of {dollars(summary['true_cost'])}"
+    if abs(loss) < 0.005:
+        return f"{cost}, which is the social optimum"
+    optimum = summary["social_optimum"]
+    share = f" ({number(100 * abs(loss) / optimum)}%)" if optimum > 0 else ""
+    return f"{cost}, {dollars(abs(loss))}{share} {'above' if loss > 0 else 'below'} the social optimum"
+
+
+def _of_clearing(view: MarketView) -> str:
+    summary = view.result.summary
+    cost = _cost(summary) if len(view.chances) > 1 else f"a cost of {dollars(summary['expected_cost'])}"
+    shed = summary["expected_shed_mwh"]
+    served = (
+        f"with {number(shed)} MWh of demand expected to go unserved"
+        if shed > NOISE
+        else "and serves all demand"
+    )
+    return f"The market clears at {cost}, {served}."
+
+
+def _of_play(summary: Mapping[str, Any]) -> str:
+    rounds = counted(summary["rounds"], "round")
+    if summary["converged"] is False:
+        return f"The agents had reached no equilibrium after {rounds}. The last had {_cost(summary)}."
+    if summary["converged"] and summary.get("choosers"):
+        return f"After {rounds} the agents are in equilibrium, at {_cost(summary)}."
+    return f"After {rounds} the market stands at {_cost(summary)}."
+
+
+def _of_history(result: Result) -> str:
+    rounds, shed = result.rounds, result.rounds["shed_mwh"].sum()
+    served = f"{number(shed)} MWh of demand went unserved" if shed > NOISE else "all demand was served"
+    return (
+        f"Over {counted(len(rounds), 'day')} from {rounds['day'].iloc[0]} the market cost "
+        f"{dollars(result.summary['realized_cost'])} a day, and {served}."
+    )
+
+
+def _context(view: MarketView, history: bool) -> Iterator[str]:
+    result, summary, prices = view.result, view.result.summary, view.prices.real_time
+    if "options" in result.tables:
+        yield _of_history(result) if history else _of_play(summary)
+    yield from _of_beliefs(result)
+    subject = "On the last day, real-time prices" if history else "Real-time prices"
+    if varies(prices):
+        yield f"{subject} run from {dollars(prices.min())} to {dollars(prices.max())} a MWh."
+    if congested := list(view.congested.index):
+        yield f"There is congestion on {listed(congested)}."
+    if "converged" in summary and (summary["converged"] is None or not summary.get("choosers")):
+        why = "The certificate was off" if summary["converged"] is None else "Nobody had a choice to make"
+        yield f"{why}, so no equilibrium was tested."
+    elif summary.get("converged"):
+        searches = set(result.agents["search"].dropna()) - {"none"}
+        yield f"No agent can gain alone{'' if searches == {'exact'} else ', as far as a numerical search can tell'}."
+    if summary["audit"]["passed"]:
+        yield "The audit passed."
+
+
+def _of_contracts(result: Result) -> str:
+    summary, options = result.summary, result.options
+    if not len(options) or (volume := options.groupby("side")["volume"].sum().max()) <= NOISE:
+        return "No contract is traded."
+    hedged = result.hedging[result.hedging["measure"] == summary["hedge"]].set_index("participant")
+    changes = []
+    for side in ("buyer", "seller"):
+        holders = hedged.loc[options.loc[options["side"] == side, "participant"].unique()]
+        before, after = holders["variance_before"].sum(), holders["variance_after"].sum()
+        change = abs(after - before)
+        size = f"{number(100 * change / before)}%" if before > NOISE else f"{number(change)} $²"
+        how = f"{'raise' if after > before else 'cut'} the {side}s' by {size}"
+        changes.append(how if varies([before, after]) else f"leave the {side}s' as it was")
+    whose = listed(changes).replace("buyers'", f"buyers' variance of {summary['hedge']}")
+    return f"Contracts for {number(volume)} MW {whose}."
+
+
+def _of_beliefs(result: Result) -> Iterator[str]:
+    if mistaken := largest(mistakes(result), 1):
+        agent = result.agents.set_index("agent").loc[mistaken].iloc[0]
+        believed, true = (dollars(round(agent[key], 2)) for key in ("believed_profit", "expected_profit"))
+        yield f"The most mistaken agent is {agent.name}: it expects a profit of {believed}, and the truth gives {true}."
+
+
+def _headlines(view: MarketView, history: bool) -> Iterator[tuple[str, str]]:
+    summary, day = view.result.summary, ", last day" * history
+    figures = {
+        f"{'Expected cost' if len(view.chances) > 1 else 'Cost'}{day}": summary["expected_cost"],
+        f"Efficiency loss{day}": summary.get("efficiency_loss"),
+        f"Total regret{day}": summary["nash_conv"] if summary.get("choosers") else None,
+        f"Lost opportunity{day}": summary.get("lost_opportunity_cost"),
+    }
+    yield from ((name, dollars(round(value, 6))) for name, value in figures.items() if value is not None)
+    for stage, prices in (
+        ("day-ahead", view.prices.day_ahead),
+        ("real-time", view.expect(view.prices.real_time)),
+    ):
+        if np.isfinite(price := prices.mean()):
+            yield f"{stage.capitalize()} price, mean{day}", f"{dollars(round(price, 6))}/MWh"
+    if summary["expected_spilled_mwh"] > NOISE:
+        yield (
+            f"Spillage{day}",
+            f"{number(summary['expected_spilled_mwh'])} MWh",
+        )
+
+
+def _tables(view: MarketView) -> Iterator[Table]:
+    result = view.result
+    if len(options := result.tables.get("options", pd.DataFrame())):
+        yield Table("Contracts", options[list(_OPTION_COLUMNS)].rename(columns=_OPTION_COLUMNS))
+    caption = "MW are means over periods. A load's profit is minus its bill and the value of its lost load."
+    yield Table("Participants", _participants(view), caption)
+    if len(lines := view.congested):
+        columns = {
+            "Line": lines.index,
+            "From": lines["from"],
+            "To": lines["to"],
+            "Limit (MW)": lines["max_mw"],
+        }
+        if np.isfinite(view.flows.day_ahead).any():
+            columns["Congested day-ahead (% of periods)"] = 100 * lines["day_ahead"]
+        columns["Congested in real time (% of the time)"] = 100 * lines["real_time"]
+        yield Table("Congested lines", pd.DataFrame(columns))
+
+
+def _participants(view: MarketView) -> pd.DataFrame:
+    profit, dispatch = view.settled("profit"), view.dispatch
+    columns: dict[str, Any] = {
+        "Kind": view.fleet["kind"],
+        **({"Bus": view.fleet["bus"]} if view.fleet["bus"].nunique() > 1 else {}),
+        "Day-ahead (MW)": pd.Series(dispatch.day_ahead.mean(axis=0), dispatch.names),
+        "Expected output (MW)": pd.Series(view.expect(dispatch.real_time).mean(axis=0), dispatch.names),
+        "Expected profit ($)": pd.Series(view.expect(profit.to_numpy()), profit.columns),
+    }
+    if "agents" in view.result.tables:
+        agents = view.result.agents.set_index("agent")
+        chooses = agents["search"].fillna("none") != "none"
+        columns["Believed profit ($)"] = agents["believed_profit"]
+        if chooses.any():
+            columns |= {"Regret ($)": agents.loc[chooses, "regret"], "Search": agents.loc[chooses, "search"]}
+    table = pd.DataFrame(columns, index=pd.Index(view.result.settlement["participant"].unique(), name="Name"))
+    return table.reset_index()

@@ -1,0 +1,135 @@
+"""What a page is made of, and how it becomes a file. Everything that goes into it is escaped."""
+
+import math
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from experiments.figures.style import Plate, rendered
+from experiments.storage.files import atomic
+from scenarios import InputError, Problem
+
+_SIGNATURE = b'<meta name="generator" content="Radner">'
+_MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Alarm:
+    headline: str
+    details: Sequence[str] = ()
+    grave: bool = True  # False: the result stands, but is not proven to be the best
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: pd.DataFrame  # its columns are the headings
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str = ""
+    text: str = ""
+    plates: Sequence[Plate] = ()
+    tables: Sequence[Table] = ()
+
+
+@dataclass(frozen=True)
+class Page:
+    subject: str  # what was run
+    finding: str
+    scope: str = ""  # how large it was
+    context: Sequence[str] = ()  # sentences under the finding
+    alarms: Sequence[Alarm] = ()
+    headlines: Mapping[str, str] = field(default_factory=dict)
+    sections: Sequence[Section] = ()
+    notes: Sequence[str] = ()
+    study: str = ""
+    provenance: str = ""
+
+    def write(self, path: Path) -> None:
+        templates = Environment(
+            loader=PackageLoader("experiments.reports", "."),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        templates.filters.update(image=_image, cell=cell, is_figure=_is_figure)
+        html = templates.get_template("page.html").render(page=self, most_rows=_MOST_ROWS)
+        with atomic(path) as stream:
+            stream.write(html.encode(errors="replace"))
+
+
+def prepare(path: Path) -> None:
+    """Make room for a page, before the work. Only an earlier page of ours is ever replaced."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("ab+") as stream:
+            stream.seek(0)
+            start = stream.read(500)
+        if not start:
+            path.unlink()
+    except OSError as error:
+        problem = Problem(
+            f"nothing can be written here ({error.strerror})", "Name another place with --out.", str(path)
+        )
+        raise InputError(problem) from None
+    if start and _SIGNATURE not in start:
+        fix = "Name another place with --out, or delete it."
+        raise InputError(Problem("this file is not one of Radner's pages", fix, str(path)))
+
+
+def save_figures(plates: Mapping[str, Plate], folder: Path, kind: str) -> None:
+    for name, plate in plates.items():
+        folder.mkdir(exist_ok=True)
+        with atomic(folder / f"{name}.{kind}") as stream:
+            stream.write(rendered(plate.figure, kind))
+
+
+def number(value: float) -> str:
+    """For a sentence: no cents on a large or a whole number, and two figures of a small one."""
+    size = abs(value)
+    if 1e-9 < size < 0.1:
+        return f"{value:.2g}".replace("-", "−")
+    return f"{value:z,.{0 if size >= 1e5 else 2}f}".removesuffix(".00").replace("-", "−")
+
+
+def dollars(value: float) -> str:
+    return f"${number(value)}".replace("$−", "−$")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{('es' if noun.endswith('s') else 's') * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    return " and ".join([", ".join(shown[:-1]), shown[-1]] if len(shown) > 1 else shown)
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real) and not math.isnan(value):
+        small = 1e-6 < math.fabs(value) < 0.005
+        return (f"{value:.2g}" if small else f"{value:z,.2f}").replace("-", "−")
+    return "" if pd.isna(value) else str(value)
+
+
+def _is_figure(column: "pd.Series[Any]") -> bool:
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+
+
+def _image(plate: Plate) -> str:
+    return "data:image/svg+xml;base64," + b64encode(rendered(plate.figure, "svg")).decode()
