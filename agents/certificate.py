@@ -12,7 +12,8 @@ import numpy as np
 
 from agents.operator import Clearing
 from agents.players import KEYS, Key, Range, table_of
-from agents.what_if import ramps_tie
+from agents.risk import is_neutral
+from agents.what_if import ramps_tie, stacks
 
 if TYPE_CHECKING:
     from agents.model import MarketModel
@@ -78,7 +79,8 @@ def _search(model: "MarketModel", agents: list["Participant"]) -> tuple[dict[str
     if not agents:
         return {}, []
     choices = {agent: _open_to(agent) for agent in agents}
-    players, regrets, notes = model.game.players(choices), {}, []
+    players, notes = model.game.players(choices), []
+    regrets: dict[str, Regret] = {}
     for player, best in zip(
         players, model.game.responses(table_of(model.offers), players, True), strict=True
     ):
@@ -95,6 +97,12 @@ def _search(model: "MarketModel", agents: list["Participant"]) -> tuple[dict[str
         notes.append(
             "Ramp limits tie periods together, and offers were searched one period at a time. Each regret is a "
             "gain confirmed with the ramps in force; a plan over several periods might gain more."
+        )
+    elif model.offers.periods > 1 and any(
+        not (stacks(model) and is_neutral(each.leader.risk)) for each in players
+    ):
+        notes.append(
+            "Offers were searched one period at a time; a plan over several periods might gain more."
         )
     if players and model.last.day:
         notes.append(

@@ -41,7 +41,7 @@ class Trail:
         states = list(self._states)[::-1]
         if len(states) < 4 or _distance(states[0], states[1]) + _distance(states[1], states[2]) == 0:
             return None
-        reach, share = 0.0, 1e-8 if certain else 1e-3
+        reach, share = 0.0, 1e-6 if certain else 1e-2
         for length in range(2, len(states) // 2 + 1):
             reach = max(reach, _distance(states[0], states[length - 1]))
             repeats = max(2 * length, 20) if certain else length
@@ -52,11 +52,10 @@ class Trail:
         return None
 
     def diverging(self) -> bool:
-        """The last few steps each grew, and the latest is the largest."""
+        """Each step grew, over the later half of the trail at least."""
         steps = np.array([_distance(*pair) for pair in pairwise(self._states)])
-        last = steps[-_GROWING:]
-        growing = len(last) == _GROWING and (last[1:] > 1.01 * last[:-1]).all()
-        return bool(growing and last[0] > STILL and last[-1] >= steps[1:].max())
+        last = steps[-max(_GROWING, len(steps) // 2) :]
+        return bool(len(last) >= _GROWING and last[0] > STILL and (last[1:] > 1.001 * last[:-1]).all())
 
 
 def _distance(one: Floats, other: Floats) -> float:

@@ -5,14 +5,16 @@ The social optimum is the contingent design on truthful offers under the truth o
 the stochastic commitment.
 """
 
-from typing import TYPE_CHECKING
+from functools import lru_cache
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from agents.certificate import Evidence
 from agents.operator import Clearing
 from agents.players import table_of
-from market import DESIGNS, MarketError, Offers, Outcome
+from market import DESIGNS, MarketError, Offers, Outcome, clear
+from scenarios import Case, ScenarioSet
 
 if TYPE_CHECKING:
     from agents.model import MarketModel
@@ -35,34 +37,39 @@ def efficiency(model: "MarketModel", *, always: bool = False) -> Evidence:
     design = "unit_commitment" if commits else "contingent"
     decisions = commits * truth.periods * sum(row.committable for row in fleet.case.generators)
     large = len(truth) * truth.periods * len(fleet.pieces) > _QUICK[design] or decisions > _QUICK_COMMITMENT
-    offers = Offers.truthful(fleet, truth)
-    if _is_optimum(model, offers):
+    if _is_optimum(model, design):
         return Evidence(figures=figures | {"social_optimum": cost, "efficiency_loss": 0.0})
     if large and not always:
         note = "The case is large, so the social optimum was not sought: `certificate: {efficiency: true}` finds it."
         return Evidence(figures=figures, notes=(note,))
-    planner = DESIGNS.create(design)
     try:
-        best = planner.real_time(planner.forward(offers, truth), truth)
+        optimum, gap = _optimum(fleet.case, truth, design)
     except MarketError as error:
         return Evidence(figures=figures, notes=(f"The social optimum could not be found: {error}",))
     notes = []
-    if (gap := float(best.schedule.figures.get("gap", 0.0))) > 1e-6:  # type: ignore[arg-type]
-        notes.append(f"The social optimum is proven only to within {gap:.3%}, and so is the efficiency loss.")
+    if gap > 1e-6:
+        notes.append(f"The social optimum is proven only to within {gap:.3%} of its cost.")
     if model.last.day:
         notes.append("The efficiency loss is the last day's, against a planner who knew what would happen.")
-    optimum = true_cost(best)
     loss = 0.0 if abs(cost - optimum) <= 1e-9 * abs(optimum) else cost - optimum
     return Evidence(
         figures=figures | {"social_optimum": optimum, "efficiency_loss": loss}, notes=tuple(notes)
     )
 
 
-def _is_optimum(model: "MarketModel", truthful: Offers) -> bool:
-    operator = model.operator
+@lru_cache(maxsize=4)  # the runs of a sweep often share a case
+def _optimum(case: Case, truth: ScenarioSet, design: str) -> tuple[float, float]:
+    """Its cost, and the share by which a lower one may exist."""
+    best = clear(case, design, belief=truth, truth=truth)
+    return true_cost(best), cast(float, best.schedule.figures.get("gap", 0.0))
+
+
+def _is_optimum(model: "MarketModel", design: str) -> bool:
+    operator, outcome = model.operator, model.last.outcome
     return (
-        DESIGNS.name_of(operator.design) == "contingent"
+        operator.design == DESIGNS.create(design)
         and type(operator.rule) is Clearing
-        and operator.believed is model.last.outcome.scenarios
-        and np.array_equal(table_of(model.offers), table_of(truthful))
+        and operator.believed is outcome.scenarios
+        and not outcome.schedule.figures.get("gap")
+        and np.array_equal(table_of(model.offers), table_of(Offers.truthful(model.fleet, outcome.scenarios)))
     )

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.players import KEYS, QUANTITY, Key, Player, Range, table_of
+from agents.players import KEYS, MARKUP, QUANTITY, WITHHELD, Key, Player, Range, table_of
 from agents.responses import STILL, Response, best_responses
 from agents.rules import Offer
-from agents.rules.best_response import BestResponse
+from agents.rules.best_response import BestResponse, Cournot
 from agents.updates import Accelerated, Update
 from market import InfeasibleMarketError, Offers
 from scenarios import InputError, Problem
@@ -25,13 +25,14 @@ class Game:
     standing: Floats  # the table that this round's offers respond to
 
     def __init__(self, model: "MarketModel", update: Update) -> None:
-        if isinstance(update, Accelerated) and model.nature.outlook.day:
+        self._daily = model.nature.outlook.day is not None
+        if isinstance(update, Accelerated) and self._daily:
             message = "each day of a history is a new game, so there is nothing to accelerate"
             raise InputError(Problem(message, "Leave `update` out, or use in_turn or damped."))
         self._model, self._update = model, update
         strategists = [agent for agent in model.participants if not agent.truthful]
-        self._responders = [agent for agent in strategists if type(agent.rule) is BestResponse]
-        self._others = [agent for agent in strategists if type(agent.rule) is not BestResponse]
+        self._responders = [agent for agent in strategists if type(agent.rule) in (BestResponse, Cournot)]
+        self._others = [agent for agent in strategists if type(agent.rule) not in (BestResponse, Cournot)]
         self._strategic = bool(strategists)
         for agent in strategists:
             agent.choices()  # a bad range is reported before any round is played
@@ -58,7 +59,7 @@ class Game:
         for agent in self._others:
             self.write(table, agent, agent.rule.offer(agent))
         self._check(table)
-        last = self.standing if before is None or model.nature.outlook.day else table_of(model.offers)
+        last = self.standing if before is None or self._daily else table_of(model.offers)
         self.largest_step = float(np.abs(table - last)[..., self._watched].max(initial=0.0))
         self.at_rest = max(self.largest_step, wish) <= STILL and not (before is None and model.beliefs_learn)
         return Offers(model.fleet, *table)
@@ -95,8 +96,22 @@ class Game:
                 fix = f"Give one number, or {table.shape[1]}: one for each period."
                 raise _bad_offer(agent, f"has the {key} {getattr(offer, key)!r:.60}", fix) from None
 
-    def _opening(self) -> Floats:
+    def _undecided(self) -> Floats:
+        """The table before anyone has decided anything."""
         table = table_of(self._model.truthful_offers)
+        for agent in self._responders:
+            if isinstance(agent.rule, Cournot):
+                table[MARKUP, :, agent.index] = agent.rule.markup(agent)
+        return table
+
+    def _opening(self) -> Floats:
+        table, fleet = self._undecided(), self._model.fleet
+        # Capacity on offer but unsold caps the price, so a truthful start often holds rivals at Bertrand's
+        # equilibrium. Facing a demand curve, they start with nothing on offer and build up.
+        rivals = [player for player in self._movers if WITHHELD in player.keys]
+        if len(rivals) > 1 and np.isfinite(fleet.satiation[fleet.is_load]).all() and not self._daily:
+            for player in rivals:
+                player.write(table, np.where(player.keys == WITHHELD, player.high, player.read(table)))
         for player in self._movers:
             for agent in player.deciders:
                 for key, setting in getattr(agent.rule, "start", {}).items():
@@ -112,8 +127,8 @@ class Game:
     def _carried_over(self, truthful_before: Offers) -> Floats:
         """The last offers. From one day to the next, what carries over is their departure from the truth."""
         model = self._model
-        table, last = table_of(model.truthful_offers), table_of(model.offers)
-        if model.nature.outlook.day:
+        table, last = self._undecided(), table_of(model.offers)
+        if self._daily:
             last[QUANTITY] += table[QUANTITY] - truthful_before.quantity
             last = np.clip(last, *self._allowed())
         others = [agent.index for agent in self._others]
@@ -136,7 +151,7 @@ class Game:
             if thorough and _furthest(standing, movers, self.responses(standing, movers, True)) <= STILL:
                 break
             table = np.array(self._update.move(standing.copy(), movers, respond))
-            if max(wishes) > STILL:
+            if max(wishes) > STILL or np.abs(table - standing).max() > 10 * STILL:
                 return self._feasible(table), max(wishes)
         return standing.copy(), 0.0
 

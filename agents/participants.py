@@ -71,7 +71,10 @@ class Participant(Believer):
 
     def payoff(self, outcome: Outcome, periods: Indices | None = None) -> Floats:
         """Scenario × period: its profit with what its contracts pay. `periods` are the outcome's, if not all."""
-        profit = outcome.payment[..., self.index] - outcome.cost[..., self.index]
+        if periods is None:  # everyone asks about a whole round, so its arrays are worth sharing
+            profit = outcome.payment[..., self.index] - outcome.cost[..., self.index]
+        else:
+            profit = outcome.profit_of(np.array([self.index]))[..., 0]
         contracts = self.model.contracts
         return profit if contracts is None else profit + contracts.cash_flow(self.name, outcome, periods)
 

@@ -69,8 +69,7 @@ class _Batch:
             best = self._better(best, self._climb(self._truthful, valuer, backwards=True))
         if stacks(model) and ramps_tie(model):
             best = self._under_ramps(start, best)
-        exact = self._levers == 1 and not ramps_tie(model)
-        aim = self._aim if exact else best
+        aim = self._aim if self._levers == 1 and not ramps_tie(model) else best
         if not self._thorough:
             return [Response(*each) for each in zip(best, aim, strict=True)]
         value, standing = what_if.worth(best), what_if.worth(self._standing)
@@ -93,7 +92,7 @@ class _Batch:
                 several = (np.abs(settings - before) > STILL).sum(axis=2) > 1
                 self._along(settings, settings - before, several & block, value)
             moved = (np.abs(settings - before) > STILL).any(axis=2)
-            active &= moved if apart else moved.any(axis=1, keepdims=True)
+            active &= moved if apart else np.any(moved, axis=1, keepdims=True)
             if not active.any():
                 break
         return settings
@@ -131,11 +130,10 @@ class _Batch:
         size = self._periods**2 * len(self._what_if.players[0].leader.believed) * len(model.fleet.ramped)
         if self._thorough and size <= _SMALL:
             return self._climb(best, self._what_if.one_by_one)
-        if (best != proposed).any():
-            for period in np.flatnonzero((best != proposed).any(axis=(0, 2))):
-                trial = best.copy()
-                trial[:, period] = proposed[:, period]
-                best = self._better(best, trial)
+        for period in np.flatnonzero((best != proposed).any(axis=(0, 2))):
+            trial = best.copy()
+            trial[:, period] = proposed[:, period]
+            best = self._better(best, trial)
         return best
 
     def _better(self, kept: Floats, other: Floats) -> Floats:

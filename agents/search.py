@@ -33,7 +33,7 @@ class Maxima:
 
 def rounding(value: Floats) -> Floats:
     """The $ by which two equally good offers may differ."""
-    return 1e-10 * (np.abs(np.nan_to_num(value, neginf=0.0)) + 100)
+    return np.asarray(1e-10 * (np.abs(np.where(np.isfinite(value), value, 0.0)) + 100))
 
 
 def maximise(
@@ -135,7 +135,7 @@ class _Search:
         wide = right - left > 1.5 * (self._high - self._low)[lines] / self._points
         at_end = ((left == self._first[lines]) | (right == self._last[lines])) & (hope > -np.inf)
         if wide.any():
-            return wide
+            return np.asarray(wide)
         nearer = np.abs(np.clip(current, left, right) - current) < self._chosen()[1][lines]
         promising = (hope > top + noise) | (nearer & (np.maximum(at_left, at_right) >= top - noise))
         promising &= hope > -np.inf

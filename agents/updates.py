@@ -14,6 +14,7 @@ from scenarios.arrays import Floats
 
 Respond: TypeAlias = Callable[[Floats, Sequence[Player]], list[Response]]
 
+_HAIR = 1e-3  # MW or $/MWh
 _PATIENCE = 4  # accelerated rounds that may pass without halving the largest move
 
 
@@ -128,10 +129,36 @@ class _Levers:
 
     def spread(self, supply: Floats) -> Floats:
         """The change of settings that adds this supply."""
-        return supply[:, self._player] * self._share
+        return np.asarray(supply[:, self._player] * self._share)
 
     def _by_player(self, by_lever: Floats) -> Floats:
         return np.add.reduceat(by_lever, np.flatnonzero(np.diff(self._player, prepend=-1)), axis=1)
+
+
+class _Striding:
+    """In turn. But where rounds keep nudging the offers the same way, everyone first strides ahead that way.
+
+    Players who undercut each other at a jump move by a hair each round, and would otherwise never arrive.
+    """
+
+    def __init__(self) -> None:
+        self._step: Floats | None = None  # the last round's, shaped like the table
+        self._onward = np.zeros((1, 1, 1), dtype=bool)  # by period
+
+    def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
+        start, last = table.copy(), np.zeros_like(table) if self._step is None else self._step
+        ahead = table + 3 * last * self._onward
+        for player in players if self._onward.any() else ():
+            player.write(start, np.clip(player.read(ahead), player.low, player.high))
+        moved = InTurn().move(start, players, respond)
+        self._step = step = moved - table
+        along, now, before = (
+            (one * other).sum(axis=(0, 2), keepdims=True)
+            for one, other in ((step, last), (step, step), (last, last))
+        )
+        least = np.where(self._onward, 2.0, np.where(before < _HAIR**2, 0.5, 0.95))  # of the last step
+        self._onward = (along > 0.9 * np.sqrt(now * before)) & (along > least * before)
+        return moved
 
 
 @dataclass(config=STRICT)
@@ -142,9 +169,9 @@ class Auto:
     """
 
     def __post_init__(self) -> None:
-        self._accelerated = Accelerated()
+        self._accelerated, self._in_turn = Accelerated(), _Striding()
         self._least, self._stalled = np.inf, 0
-        self._turns_left, self._spell = 0, 2
+        self._turns_left, self._spell = 0, 4
 
     def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
         model = players[0].leader.model
@@ -153,15 +180,14 @@ class Auto:
         smooth = model.fleet.pieces.slope.any() and not any(MARKUP in player.keys for player in players)
         if self._turns_left or not smooth:
             self._turns_left = max(self._turns_left - 1, 0)
-            return InTurn().move(table, players, respond)
+            return self._in_turn.move(table, players, respond)
         moved = self._accelerated.move(table, players, respond)
         step = float(np.abs(moved - table).max())
-        self._least, self._stalled = (
-            (step, 0) if step <= self._least / 2 else (self._least, self._stalled + 1)
-        )
+        progress = step <= self._least / 2
+        self._least, self._stalled = (step, 0) if progress else (self._least, self._stalled + 1)
         if self._stalled == _PATIENCE:
             self._spell *= 2
-            self._turns_left, self._least, self._stalled = self._spell, np.inf, 0
+            self._in_turn, self._turns_left, self._least, self._stalled = _Striding(), self._spell, np.inf, 0
         return moved
 
 

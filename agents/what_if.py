@@ -13,7 +13,7 @@ import numpy as np
 
 from agents.players import Player
 from agents.pooling import Pools, View
-from agents.risk import Neutral
+from agents.risk import is_neutral
 from market import DESIGNS, InfeasibleMarketError, Offers
 from scenarios.arrays import Floats, Indices
 
@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 # (player, period, candidate × lever) to $, comparable among the candidates of one player and period
 Valuer: TypeAlias = Callable[[Indices, Indices, Floats], Floats]
 
-_STACKING = ("conventional", "stochastic", "contingent", "improved")  # only ramps tie their periods
+_STACKING = (
+    "conventional",
+    "stochastic",
+    "contingent",
+)  # each clears a period alike whatever stands beside it
 _CALL = 600_000  # scenarios × periods × cost pieces in one call to the market
 _VIEW = 4_000_000  # numbers in the beliefs of one view
 
@@ -61,7 +65,7 @@ def what_ifs(model: "MarketModel", table: Floats, players: Sequence[Player]) -> 
     batches: dict[object, list[Player]] = {}
     for player in players:
         leader = player.leader
-        alike = len(leader.believed), isinstance(leader.risk, Neutral), getattr(leader.rule, "points", None)
+        alike = len(leader.believed), is_neutral(leader.risk), getattr(leader.rule, "points", None)
         levers = player.keys.tobytes(), _holders(player).tobytes()
         batches.setdefault((pools.origin(player), levers, alike), []).append(player)
     for batch in batches.values():
@@ -78,7 +82,7 @@ class WhatIf:
         self, model: "MarketModel", table: Floats, players: Sequence[Player], view: View | None = None
     ) -> None:
         self.model, self.table, self.players = model, table, players
-        self.neutral = isinstance(players[0].leader.risk, Neutral)
+        self.neutral = is_neutral(players[0].leader.risk)
         believed, members = players[0].leader.believed, [agent.index for agent in players[0].members]
         self._merged = view is not None
         self._view = view or View(
@@ -153,7 +157,7 @@ class WhatIf:
         planned = believed if self._merged else operator.believed.in_periods(period)
         outcome = operator.design.real_time(operator.design.forward(offers, planned), believed)
         if self._merged:
-            return np.asarray(outcome.profit[..., view.members].sum(axis=-1))
+            return np.asarray(outcome.profit_of(view.members).sum(axis=-1))
         return np.asarray(np.sum([agent.payoff(outcome, period) for agent in player.members], axis=0))
 
 

@@ -65,6 +65,7 @@ RULES: Registry[Rule] = Registry(
         "truthful": "agents.rules:Truthful",
         "fixed": "agents.rules:Fixed",
         "best_response": "agents.rules.best_response:BestResponse",
+        "cournot": "agents.rules.best_response:Cournot",
         "fictitious_play": "agents.rules.best_response:FictitiousPlay",
         "roth_erev": "agents.rules.learning:RothErev",
         "bandit": "agents.rules.learning:Bandit",

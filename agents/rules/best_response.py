@@ -1,14 +1,14 @@
 """Rules that know the market: the best response to the last round, and to all rounds so far."""
 
 from collections.abc import Mapping
-from dataclasses import field
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import field, replace
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from agents.players import Decides, Key
+from agents.players import Decides, Key, Range
 from agents.rules import Offer
 from agents.rules.learning import OnGrid
 from agents.search import rounding
@@ -33,6 +33,20 @@ class BestResponse:
         for player in game.players({agent: agent.choices(self.decides)}):
             return agent.offer_with(player, game.responses(game.standing, [player])[0].best)
         return Offer(agent.expected_quantity)
+
+
+@dataclass(frozen=True, config=STRICT)
+class Cournot(BestResponse):
+    """Chooses what to withhold, and sells the rest at any price down to 0, even below its cost."""
+
+    decides: Literal["withheld"] | Mapping[Literal["withheld"], Range] = "withheld"  # type: ignore[assignment]
+
+    def markup(self, agent: "Participant") -> float:
+        pieces = agent.model.fleet.pieces
+        return -float((pieces.cost + pieces.slope * agent.capacity)[pieces.owner == agent.index].max())
+
+    def offer(self, agent: "Participant") -> Offer:
+        return replace(super().offer(agent), markup=self.markup(agent))
 
 
 @dataclass(config=STRICT)

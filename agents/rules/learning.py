@@ -55,7 +55,7 @@ class _Reinforced(OnGrid):
     """Draws an action by chances that the realised profit of its firm then changes."""
 
     def __post_init__(self) -> None:
-        self._scores = np.zeros(0)  # period × action
+        self._scores: Floats = np.zeros(0)  # period × action
         self._worst: Floats | float = np.inf  # by period, of the profits seen
         self._best: Floats | float = -np.inf
         self._rounds = 0
