@@ -6,6 +6,8 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import numpy as np
+
 import market
 from experiments.results import FORMAT, Result
 from experiments.storage.folder import claim_if_given
@@ -14,6 +16,7 @@ from experiments.tables import outcome_tables
 from experiments.user_code import with_user_code
 from market import DESIGNS, Design, Outcome
 from scenarios import Case, load_case
+from scenarios.arrays import Floats
 from scenarios.readers.snapshot import Snapshot
 
 
@@ -45,11 +48,18 @@ def summarise(outcome: Outcome, design: Design, findings: list[str]) -> dict[str
         "expected_cost": outcome.expected_cost,
         "expected_shed_mwh": float(expect(outcome.shed).sum() * case.period_hours),
         "expected_spilled_mwh": float(expect(outcome.spilled).sum() * case.period_hours),
+        "mean_day_ahead_price": _mean_price(outcome.schedule.prices),
+        "mean_real_time_price": _mean_price(expect(outcome.prices)),
         **outcome.figures,
         "audit": {"passed": not findings, "findings": findings},
         "notes": list(dict.fromkeys([*case.notes, *outcome.notes])),
         "versions": dict(versions()),
     }
+
+
+def _mean_price(prices: Floats | None) -> float | None:
+    """Over the periods and buses that have one."""
+    return None if prices is None or np.isnan(prices).all() else float(np.nanmean(prices))
 
 
 @cache

@@ -134,6 +134,12 @@ def test_another_study_is_refused_before_any_work(study, tmp_path):
     assert contents(out) == before
 
 
+def test_the_summary_has_mean_prices_for_sweeps_to_compare():
+    summary = experiments.clear("two-bus").summary
+    assert (summary["mean_day_ahead_price"], summary["mean_real_time_price"]) == (30, 0.4 * 200)
+    assert experiments.clear("two-bus", "contingent").summary["mean_day_ahead_price"] is None
+
+
 def test_a_clearing_is_known_by_its_case_and_design(tmp_path):
     experiments.clear("two-bus", out=tmp_path)
     assert experiments.clear(load_case("two-bus"), out=tmp_path).summary["expected_cost"] == 3720
