@@ -30,7 +30,8 @@ def apply_setting(study: dict[str, Any], key: str, value: object) -> None:
     elif path[:2] in (["sweep", "grid"], ["sweep", "draws"]) and len(path) > 2:
         parent = _child(_child(study, "sweep", key), path[1], key)
         varied = ".".join(path[2:-1])
-        path = [varied, path[-1]] if varied in parent else [".".join(path[2:])]
+        inside = varied in parent and (path[1] == "draws" or path[-1].isdecimal())
+        path = [varied, path[-1]] if inside else [".".join(path[2:])]
     elif path[0] == "agents" and len(path) > 2:
         # A name may hold dots, so the selection runs up to the part being set.
         at = next((place for place, word in enumerate(path) if place > 1 and word in _PARTS), None)

@@ -49,6 +49,9 @@ def _indices(blocks: Floats, confidence: float) -> Iterator[dict[str, float]]:
     """`blocks` are A, B, then A with each key from B: block × sample."""
     from scipy import stats
 
+    if np.ptp(blocks) <= 1e-9 * abs(blocks).max():  # a solver's last digits are no variance to explain
+        blocks = np.zeros_like(blocks)
+
     def estimate(samples: Indices) -> Any:
         chosen = blocks[:, None, samples]
         found = stats.sobol_indices(

@@ -86,6 +86,8 @@ def test_sobol_indices_of_ishigamis_function():
     for order, exact in (("first_order", [0.3139, 0.4424, 0]), ("total_order", [0.5576, 0.4424, 0.2437])):
         assert list(table[order]) == pytest.approx(exact, abs=0.03)
         assert ((table[f"{order}_low"] < exact) & (table[f"{order}_high"] > exact)).all()
+    result.runs["expected_cost"] = 5e3 + 1e-12 * result.runs["x"]
+    assert not sobol_indices(result)["total_order"].any()
     result.runs.loc[7, "converged"] = False
     assert_says(problems(sobol_indices, result), "some did not")
     result.runs.loc[7, "expected_cost"] = np.nan
