@@ -13,9 +13,9 @@ rounds: 500
 until: converged
 seed: 1
 sweep:
-  replications: 20
+  replications: 50
   grid:
-    agents.R*.belief.factor.std: [0, 0.02, 0.04]
+    agents.R*.belief.factor.std: [0, 0.2]
     populations.R.count: [1, 2, 3, 5, 10, 20]
   figure:
     y: efficiency_loss
