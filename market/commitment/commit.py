@@ -1,14 +1,13 @@
 """The forward stage: choose one commitment for every scenario of the operator's belief.
 
 The relaxation comes first. It finds the lines that bind and gives a lower bound, and most of its decisions
-are already whole. Fixing those leaves a small integer program whose answer is often within the gap asked
-for; only if it is not is the full one solved, starting from there. Every candidate is costed by an exact
-dispatch, so the gap reported is true whatever lines or curvature the integer program left out.
+are already whole. Fixing those, or just the units that never switch, leaves small integer programs whose answers
+are usually within the gap asked for; only if they are not is the full one solved, starting from there. Every
+candidate is costed by an exact dispatch, so the gap is true whatever lines or curvature a program left out.
 """
 
 from contextlib import suppress
 from dataclasses import dataclass
-from math import fsum
 from time import monotonic
 
 import numpy as np
@@ -34,15 +33,6 @@ class Plan:
     commitment: Commitment
     output: Floats  # period × participant, expected MW
     cost: float  # expected $
-
-
-def distinct(scenarios: ScenarioSet) -> ScenarioSet:
-    """The scenarios that can happen, with twins merged, in an order that does not depend on the file's."""
-    likely = np.flatnonzero(scenarios.probabilities > 0)
-    rows = scenarios.values[likely][..., np.argsort(scenarios.columns)].reshape(len(likely), -1)
-    _, first, twin = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    weights = np.bincount(twin.ravel(), scenarios.probabilities[likely])
-    return scenarios.select(likely[first]).reweighted(weights / fsum(weights))
 
 
 class Search:

@@ -87,14 +87,16 @@ class ExAnteConvexHull:
     def price(self, schedule: CommitmentSchedule, scenarios: ScenarioSet) -> Prices:
         foreseen = schedule.outlook.foreseen
         plan, prices = schedule.outlook.relaxation
-        place = {key: index for index, key in enumerate(_keys(schedule, foreseen))}
+        # The duals of a scenario with next to no weight are lost in the solver's tolerance.
+        weighty = foreseen.probabilities * len(foreseen) > 1e-4
+        place = {key: index for index, key in enumerate(_keys(schedule, foreseen)) if weighty[index]}
         match = np.array([place.get(key, -1) for key in _keys(schedule, scenarios)])
         energy, reserve, notes = prices.energy[match], prices.reserve[match], _hull_notes(schedule, foreseen)
         if len(unforeseen := np.flatnonzero(match < 0)):
             lmp = dispatch(schedule.offers, plan.commitment, scenarios.select(unforeseen)).lmp
             energy[unforeseen], reserve[unforeseen] = lmp.energy, lmp.reserve
             notes += (
-                "A scenario that the operator did not foresee takes the LMPs of the relaxed commitment.",
+                "A scenario that the operator all but ruled out takes the LMPs of the relaxed commitment.",
             )
         return Prices(energy, reserve, notes=notes)
 

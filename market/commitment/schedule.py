@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from market.commitment.clearing import Clearing, Prices
-from market.commitment.commit import Plan, distinct
+from market.commitment.commit import Plan
 from market.commitment.dispatch import Dispatch, dispatch
 from market.commitment.formulation import Freedom
 from market.commitment.units import Commitment, Units
@@ -16,6 +16,7 @@ from market.offers import Offers
 from market.outcome import Schedule
 from scenarios import InputError, Problem, ScenarioSet
 from scenarios.arrays import Flags
+from scenarios.uncertainty.reduction import distinct
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,6 +60,7 @@ def test_lost_opportunity_cost_agrees_with_enumeration(seed, ramps):
     assert set(map(tuple, every[outcome.schedule.units.allows(0, every)])) == feasible
 
 
+@settings(max_examples=80)
 @given(seeds)
 def test_theorem_1_and_its_corollaries_hold_for_the_relaxation(seed):
     case = random_case(seed, units=4, ramps=False, history=False)
@@ -68,10 +69,7 @@ def test_theorem_1_and_its_corollaries_hold_for_the_relaxation(seed):
     # Without ramps a unit's relaxation is its convex hull, so its best whole plan is as good as any.
     assert outcome.price_takers.best_profits(case.scenarios.probabilities) == pytest.approx(profit, abs=1e-4)
     assert (profit[outcome.fleet.is_generator] > -1e-5).all()
-    commitment = outcome.schedule.commitment
-    marginal = (commitment.on < 1 - 1e-6).all(axis=0)
-    # Mays has no minimum down times. One can keep a unit from running more although it is never fully on.
-    marginal &= (outcome.schedule.units.min_down == 1) | (commitment.starts.sum(axis=0) < 1 - 1e-6)
+    marginal = (outcome.on < 1 - 1e-6).all(axis=0)
     assert profit[marginal] == pytest.approx(0, abs=1e-4)
     assert audit(outcome).findings == ()
 

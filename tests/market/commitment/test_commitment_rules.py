@@ -153,6 +153,11 @@ def test_prices_set_in_advance_use_the_operators_belief_and_not_the_draw(blocks)
     assert play(blocks, "ex_ante_convex_hull", foreseen).prices.item() == pytest.approx(600)
 
 
+def test_a_very_unlikely_scenario_is_still_priced_right():
+    case = replace(day([0], unit()), scenarios=ScenarioSet.of({"load": [40, 120]}, [1 - 1e-12, 1e-12]))
+    assert cleared(case, pricing="ex_ante_convex_hull").prices.ravel() == pytest.approx([10, 100])
+
+
 def test_without_reserves_the_probability_curve_values_lost_load():
     case = replace(day([0]), scenarios=ScenarioSet.of({"load": [60, 120]}, [0.75, 0.25]))
     outcome = cleared(case, pricing="ordc_probability")
