@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 from pydantic import NonNegativeFloat
 from pydantic.dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from market import Schedule
 from market.options import Book, Call
 from market.options.contracts import bus_prices
 from market.registry import STRICT
+from scenarios.arrays import Floats
 
 if TYPE_CHECKING:
     from agents.model import MarketModel
@@ -114,6 +116,10 @@ class BilateralMarket(Trading):
             )
             book = Book((*book.contracts, call))
         self.book = book
+
+    def state(self) -> Floats:
+        """With the quotes tried so far, since a search that returns to like ones is no cycle."""
+        return np.append(super().state(), [pair.leader.experiments for pair in self.pairs if pair.leader])
 
     def settled(self) -> bool:
         return all(pair.leader and pair.leader.settled for pair in self.pairs)

@@ -84,15 +84,9 @@ class FuturesMarket(Trading):
         return Evidence(True, self.figures() | prices, tuple(self._notes()))
 
     def _bargain(self, seller: Believer, buyer: Believer, schedule: Schedule) -> Bargain:
-        tied = self._terms.requires_commitment
-        one_mw = Future(
-            buyer.name,
-            seller.name,
-            self.bus(seller),
-            0.0,
-            1.0,
-            buyer.name == OPERATOR if tied is None else tied,
-        )
+        required = self._terms.requires_commitment
+        required = buyer.name == OPERATOR if required is None else required
+        one_mw = Future(buyer.name, seller.name, self.bus(seller), 0.0, 1.0, required)
         forgone = 0.0
         if one_mw.requires_commitment and hasattr(getattr(seller, "rule", None), "decide"):
             assert isinstance(schedule, CommitmentSchedule)
@@ -108,9 +102,8 @@ class FuturesMarket(Trading):
 
         def limits(volumes: Floats) -> tuple[Floats, Floats]:
             """$ for the whole volume: the seller's least and the buyer's most."""
-            return forgone - short.gain(-np.multiply.outer(paid, volumes)), long.gain(
-                np.multiply.outer(received, volumes)
-            )
+            least = forgone - short.gain(-np.multiply.outer(paid, volumes))
+            return least, long.gain(np.multiply.outer(received, volumes))
 
         def gains(volumes: Floats) -> Floats:
             """Seller, buyer × the volumes' axes."""
@@ -153,7 +146,9 @@ class FuturesMarket(Trading):
                 f"{future.seller} and {future.buyer}",
                 f"{bargain.ask:.6g} and the buyer bids {bargain.bid:.6g}",
             )
-            if not future.volume:
+            if not (future.volume or bargain.ask or bargain.bid):
+                yield f"There is no trade between {who}: the seller is to be off, or no volume is allowed."
+            elif not future.volume:
                 yield f"There is no trade between {who}: the seller asks {terms} $/MWh."
             elif sum(bargain.gains) <= bargain.tolerance:
                 yield f"The future between {who} is not unique: neither gains, so no trade is an equilibrium too."

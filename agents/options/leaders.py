@@ -15,7 +15,7 @@ EXPLORATION = 400  # rounds, at most, before a learning seller settles on the be
 class Informed:
     """Knows how the buyer would answer any quote, and moves only if it can do better, or can trade as well."""
 
-    settled = True
+    settled, experiments = True, 0
 
     def __init__(self, opening: Quote) -> None:
         self._quote = opening
@@ -44,6 +44,10 @@ class Learning:
         self._trials = self._explore(opening.strike)
         self.settled = False
 
+    @property
+    def experiments(self) -> int:
+        return len(self._answers)
+
     def observe(self, quote: Quote, volume: float) -> None:
         if self.settled and not np.isclose(volume, self._answers[quote], rtol=1e-6):
             self._answers, self._trials, self.settled = {}, self._explore(quote.strike), False
@@ -56,7 +60,7 @@ class Learning:
         self._top_price = max(float(self._side.prices.max()), 0.0)
         self._nothing = max(1e-9 * self._top_price * self._side.hours * self._max_volume, 1e-7)  # $
         self._keep_best(next(reversed(self._answers)))
-        trial = next(self._trials, None)
+        trial = next(self._trials, None) if self._max_volume else None
         self.settled = trial is None
         return trial or self._best
 
@@ -88,7 +92,7 @@ class Learning:
             above = min((strike for strike in tried if strike > best), default=best)
             for low, high in ((below, best), (best, above)):
                 inside = kinks[(low < kinks) & (kinks < high)]
-                if low < high:
+                if high - low > 1e-7 * self._top_price:
                     yield float(inside[len(inside) // 2]) if inside.size else (low + high) / 2
 
     def _premiums(self, strike: float) -> Iterator[Quote]:
@@ -136,6 +140,6 @@ class Learning:
             lambda tried: self._side.gains(payouts, tried, np.interp(tried, *line)), line[0][:1], line[0][-1:]
         )
         premium = float(best[0])
-        if np.abs(premium - line[0][[0, -1]]).min() <= 1e-3 * np.ptp(line[0]) or premium in premiums:
+        if np.abs(premium - premiums).min() <= 1e-4 * np.ptp(line[0]):
             return None
         return Quote(premium, strike), float(np.interp(premium, *line))

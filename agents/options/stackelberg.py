@@ -94,7 +94,9 @@ class Game:
         return max(100 * self._noise * self.max_volume * self.buyer.hours, 1e-6)
 
     def answer(self, quote: Quote) -> float:
-        """The MW that the buyer asks for."""
+        """The MW that the buyer asks for: none of a call that neither side thinks can pay."""
+        if quote.strike >= self._top_strike - self._noise:
+            return 0.0
         most = self._demand(quote.premium - self._noise, quote.strike)
         least = self._demand(quote.premium + self._noise, quote.strike)
         if most - least > 1e-6 * self.max_volume:

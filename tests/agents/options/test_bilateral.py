@@ -100,3 +100,13 @@ def test_a_users_own_risk_attitude_trades_like_the_built_in_one(study, figure, e
     summary = run(study, settings | ({"options.objective": "surplus"} if "maker" in study else {})).summary
     assert summary["converged"]
     assert summary[figure] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("leader", ["informed", "learning"])
+@pytest.mark.parametrize("amend", [{"generators.P.cost": 0}, {"generators.P.capacity": 0}])
+def test_a_worthless_call_or_an_empty_seller_is_no_trade(amend, leader):
+    summary = run(
+        "stackelberg", {"amend": amend, "options.max_volume": None, "options.leader": leader}
+    ).summary
+    assert summary["converged"]
+    assert summary["option_volume"] == 0
