@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pkgutil import resolve_name
 from types import FunctionType
 from typing import Any, Generic, TypeVar
@@ -14,6 +15,9 @@ Part = TypeVar("Part")
 
 # For parts written as pydantic dataclasses, which then check their own arguments.
 STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+_signature = lru_cache(maxsize=256)(inspect.signature)  # every agent builds its own parts
 
 
 class Registry(Generic[Part]):
@@ -58,7 +62,7 @@ class Registry(Generic[Part]):
         return part
 
     def _call(self, factory: Callable[..., Part], name: str, arguments: dict[str, Any]) -> Part:
-        known = inspect.signature(factory).parameters
+        known = _signature(factory).parameters
         problems = []
         if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
             problems = [
@@ -69,7 +73,7 @@ class Registry(Generic[Part]):
         if problems:
             raise InputError(*problems)
         try:
-            inspect.signature(factory).bind(**arguments)
+            _signature(factory).bind(**arguments)
         except TypeError as error:
             raise InputError(Problem(f"the {self.noun} {name} is {error}", "Add that key.")) from None
         try:

@@ -5,11 +5,13 @@ tangent at the dispatch, which leaves the dispatch optimal exactly when it was o
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from market.audit.limits import Room, column
 from market.outcome import Outcome, Schedule
+from market.solvers.linear import LinearSolver
 from market.solvers.program import Program
 from market.two_stage import Plan
 from scenarios.arrays import Floats, Indices
@@ -61,7 +63,7 @@ def _real_time_gain(outcome: Outcome, replanned: Plan | None, beliefs: Floats | 
     else:
         planned = program.variables(set_points[None], set_points[None])
 
-    moving = np.flatnonzero(fleet.is_generator[pieces.owner])
+    moving = np.flatnonzero(pieces.up_premium + pieces.down_premium)
     zeros = np.zeros(output[..., moving].shape)
     raised = program.variables(zeros, np.inf, (weight * pieces.up_premium)[..., moving])
     lowered = program.variables(zeros, np.inf, (weight * pieces.down_premium)[..., moving])
@@ -126,5 +128,12 @@ def _limit_totals(
 
 def _best(program: Program) -> Floats:
     """No plan at all is a broken limit, which shows as an undefined gain."""
-    solution = program.solve()
-    return np.full(program.size, np.nan) if solution is None else solution.values
+    form = program.form
+    best = np.where(form.cost < 0, form.upper, form.lower)  # right for each variable that is in no row
+    bound = np.unique(form.matrix.indices)
+    if not len(bound):
+        return best
+    columns = {key: getattr(form, key)[bound] for key in ("lower", "upper", "cost", "slope")}
+    solver = LinearSolver(replace(form, matrix=form.matrix[:, bound], **columns), tolerance=1e-6)
+    best[bound] = solver.values_and_duals()[0] if solver.run() else np.nan
+    return best
