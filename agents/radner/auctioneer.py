@@ -15,7 +15,7 @@ from agents.radner.common_scenarios import restated
 from agents.radner.price_taker import PriceTaker, require_lone_risk
 from agents.radner.session import TOLERANCE, Session
 from agents.risk import is_neutral
-from market import InfeasibleMarketError, Offers, Outcome, Schedule
+from market import MarketError, Offers, Outcome, Schedule
 from market.dispatch import clear_real_time, outcome_of
 from market.two_stage import Contingent, Plan
 from scenarios import InputError, Problem, ScenarioSet
@@ -42,9 +42,9 @@ class Auctioneer:
             self._regrets = {}
             if session.exchange.settled:
                 self._schedule = session.agreed_plan(self._notes)
-            elif (session.over or not _changes(operator)) and self._play(
-                operator, session.piece_set_points()
-            ):
+            elif session.over:
+                self._play(operator)
+            elif not _changes(operator) and self._has_schedule(operator):
                 break
         if self._schedule is None:
             note = "Real time could balance none of the agents' set points, so each is held at its lowest."
@@ -116,18 +116,27 @@ class Auctioneer:
         change = np.ptp(hedges - session.hedges, axis=1).max()
         return hedges if change > 1e-6 * session.scale.price * session.scale.megawatts else None
 
-    def _play(self, operator: Operator, piece_set_points: Floats) -> bool:
-        """Adopt the set points, unless real time could not be balanced around them."""
-        note = "The plans do not balance, so these results are of real time cleared around the agents' set points."
-        schedule = self._provisional(piece_set_points, note)
+    def _has_schedule(self, operator: Operator) -> bool:
+        """Whether this round can be played. Ramps make real time slow, so there a schedule stands for longer."""
+        count = self._session.announcements
+        if self._schedule is None or not len(operator.model.fleet.ramped) or count.bit_count() == 1:
+            self._play(operator)
+        return self._schedule is not None
+
+    def _play(self, operator: Operator) -> None:
+        """Adopt the agents' set points, unless real time could not be balanced around them."""
+        note = (
+            "No plan was agreed, so these results are of real time cleared around the set points "
+            f"that agents chose after announcement {self._session.announcements}."
+        )
+        schedule = self._provisional(self._session.piece_set_points(), note)
         try:
             self.real_time(
                 operator, schedule, operator.believed if _changes(operator) else operator.model.nature.truth
             )
-        except InfeasibleMarketError:
-            return False
+        except MarketError:
+            return
         self._schedule = schedule
-        return True
 
     def _provisional(self, piece_set_points: Floats, note: str) -> Schedule:
         return Schedule(

@@ -19,6 +19,7 @@ _LEAST_CAUTION = 1e-14  # relative to the scale, as are errors
 _SETTLED, _CLOSE_ENOUGH = 1e-10, 1e-8
 _PATIENCE = 10  # announcements at the least caution, after which close is enough
 _MOST_ANNOUNCEMENTS = 300
+_RUNAWAY = 1e6
 _JAMMED = 0.1  # a step shorter than this share
 
 
@@ -56,7 +57,9 @@ class Exchange:
             with np.errstate(over="raise", divide="raise", invalid="raise"):
                 self._trade()
         except (FloatingPointError, np.linalg.LinAlgError):
-            self._broken = True  # prices ran away, as they do where nothing can balance
+            self._broken = True
+        # Prices run away where nothing can balance.
+        self._broken |= bool(np.abs(self.prices).max() > _RUNAWAY * self._scale.price)
 
     def _trade(self) -> None:
         scale, pairs = self._scale, list(zip(self._traders, self._places, strict=True))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.certificate import Regret
+from agents.certificate import Evidence, Regret
 from agents.operator import Operator
 from agents.players import quantity_counts
 from agents.radner.problem import OwnProblem, OwnProblems
@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from agents.participants import Participant
 
 _FIRST_STEP, _GROWTH = 0.1, 1.2  # a share of its expected quantity, and a factor
+_JUMP = (
+    "A price-taker is caught where prices jump: it wants more on one side and less on the other. The market "
+    "reports one end of a range of valid prices, so it has no price-taking equilibrium there."
+)
 
 
 class PriceTaker:
@@ -55,6 +59,10 @@ class PriceTaker:
 
     def settled(self, agent: "Participant") -> bool:
         return not quantity_counts(agent) or (regret := self.regret(agent)).amount <= regret.tolerance
+
+    def evidence(self, agent: "Participant") -> Evidence:
+        stalled = self._step is not None and np.abs(self._step).max() < 1e-6 and not self.settled(agent)
+        return Evidence(notes=(_JUMP,) * bool(stalled))
 
     def _judgement(self, agent: "Participant") -> tuple[Regret, Floats]:
         played = agent.model.last.outcome, agent.believed

@@ -8,13 +8,13 @@ import numpy as np
 from agents.certificate import Regret
 from agents.radner.exchange import Exchange, Pace
 from agents.radner.plan import AgreedPlan
-from agents.radner.problem import OwnProblems, transport_problem
+from agents.radner.problem import OwnProblem, OwnProblems, transport_problem
 from agents.radner.prospect import Prospect, best_transport
 from agents.radner.scale import Scale
 from agents.radner.trader import Trader
 from agents.radner.weights import Weights, weights_for
 from agents.risk import Neutral, Risk, is_neutral
-from market import Offers
+from market import Fleet, Offers
 from market.limits import forward_range
 from market.stack import Dispatch
 from market.two_stage.problem import TwoStageProblem
@@ -52,11 +52,7 @@ class Session:
         ]
         self._transport = transport_problem(fleet.network, len(common) * common.periods)
         self._shape = (len(common), common.periods, len(fleet.network.buses))
-        # All that the operator is told beforehand: the power of ten of the dearest cost or value.
-        dearest = max(np.abs(problem.cost).max() for problem in self._problems)
-        megawatts = float(np.abs(fleet.available(common)).max()) or 1.0
-        dearest = max(dearest, *(problem.slope.max() * megawatts for problem in self._problems))
-        self.scale = Scale(10.0 ** np.round(np.log10(dearest or 1.0)), megawatts)
+        self.scale = _scale(fleet, common, self._problems)
         self._paces, self.announcements = list(_PACES), 0
         self._open()
 
@@ -153,3 +149,12 @@ class Session:
         self.exchange = Exchange(
             [*self._traders, self._carrier], faced, places.size, scale, self._paces.pop(0)
         )
+
+
+def _scale(fleet: Fleet, common: ScenarioSet, problems: Sequence[OwnProblem]) -> Scale:
+    """All that the operator learns of costs is the power of ten of the dearest."""
+    available = np.abs(fleet.available(common))
+    demand = available[..., fleet.is_load].sum(axis=-1).max()
+    megawatts = float(min(available.max(), demand or np.inf)) or 1.0
+    dearest = max((np.abs(problem.cost) + problem.slope * megawatts).max() for problem in problems)
+    return Scale(float(10 ** np.round(np.log10(dearest or 1.0))), megawatts)
