@@ -30,6 +30,7 @@ class Auctioneer:
         self._played: Outcome | None = None
         self._regrets: dict[str, Regret] = {}
         self._notes: tuple[str, ...] = ()
+        self._originals: dict[ScenarioSet, ScenarioSet] = {}  # each belief, by its last restatement
 
     def forward(self, operator: Operator, offers: Offers) -> Schedule:
         if _changes(operator) or not operator.model.rounds_played:
@@ -81,17 +82,20 @@ class Auctioneer:
             "operator_regret": self.regrets(operator)[OPERATOR].amount,
             "announcements": session.announcements,
         }
-        return Evidence(holds, figures, () if holds else (_shortfall(session, imbalance),))
+        if not holds:
+            return Evidence(False, figures, (_shortfall(session, imbalance),))
+        regrets = self.regrets(operator)
+        stuck = sorted(name for name, regret in regrets.items() if regret.amount > regret.tolerance)
+        notes = [
+            f"The plans balance, but {name}'s is best only among those near it, so this is no Radner equilibrium."
+            for name in stuck[:1]
+        ]
+        return Evidence(True, figures, tuple(notes))
 
     def _open(self, operator: Operator, offers: Offers) -> None:
         _check(operator)
         agents, common = operator.model.participants, operator.believed
-        beliefs = {
-            belief: restated(belief, common, offers.fleet) for belief in {agent.believed for agent in agents}
-        }
-        moved = {agent.name: beliefs[agent.believed][1] for agent in agents}
-        for agent in agents:  # from here on, these are the scenarios that it plans and values with
-            agent.believed = beliefs[agent.believed][0]
+        moved = self._restate_beliefs(operator)
         notes = [*offers.fleet.relaxations]
         if any(agent.truthful for agent in agents):
             notes.append("Nobody sends the auctioneer an offer, so truthful agents act as price-takers too.")
@@ -103,6 +107,16 @@ class Auctioneer:
         probabilities = [agent.believed.probabilities for agent in agents]
         self._session = Session(offers, common, probabilities, [agent.risk for agent in agents])
         self._schedule, self._notes = None, tuple(notes)
+
+    def _restate_beliefs(self, operator: Operator) -> dict[str, float]:
+        """Have each agent plan with the announced scenarios. Returns the MW by which that moves its means."""
+        model = operator.model
+        held = {agent: self._originals.get(agent.believed, agent.believed) for agent in model.participants}
+        new = {belief: restated(belief, operator.believed, model.fleet) for belief in set(held.values())}
+        self._originals = {restatement: belief for belief, (restatement, _) in new.items()}
+        for agent, belief in held.items():
+            agent.believed = new[belief][0]
+        return {agent.name: new[belief][1] for agent, belief in held.items()}
 
     def _new_hedges(self, operator: Operator) -> Floats | None:
         """What contracts now pay those whose set points they bear on, if the search assumed otherwise."""

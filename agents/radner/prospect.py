@@ -83,17 +83,9 @@ class Prospect:
     def _averse(self, risk: MeanVariance | CVaR) -> Best | None:
         """Maximise over payoffs that are at most its profits. None if that optimum gives some profit away."""
         problem, program, tied = self.problem, Program(), self.problem.tied_to_set_points
-        choices, set_points = _own_limits(program, problem, tied)
         payoffs = _valued(program, risk, self.probabilities, self.hours)
-        fixed = -problem.fixed_cost if tied else problem.profits(self.prices, self._untied)
-        earned = program.rows(-np.inf if tied else fixed, fixed)
-        program.terms(earned, payoffs)
-        program.terms(earned[:, None], set_points, -self.spread)
+        choices, set_points, curve = self._earning(program, payoffs)
         curved = np.flatnonzero(problem.slope * tied)
-        curve = program.variables(np.zeros((len(earned), len(curved))), np.inf)
-        program.terms(earned[:, None], curve)
-        if tied:
-            program.terms(earned[:, None], choices, problem.cost - self.prices @ problem.delivery)
         for _ in range(_MOST_TANGENTS):
             if not (solution := program.solve()):
                 return None
@@ -110,6 +102,27 @@ class Prospect:
             program.terms(tangents, choices[:, curved], -slope * at)
         reached = self._worth(plan[1]) if isinstance(risk, MeanVariance) else self.value(*plan)
         return Best(max(bound, reached), plan[1], "exact") if reached >= bound - 10 * slack else None
+
+    def _earning(self, program: Program, payoffs: Indices) -> tuple[Indices, Indices, Indices]:
+        """Variables for the choices, set points and quadratic costs that earn the payoffs.
+
+        Choices that no set point bears on are known beforehand, and get no variables.
+        """
+        problem, tied = self.problem, self.problem.tied_to_set_points
+        set_points = program.variables(problem.least_set_points, problem.most_set_points)
+        choices = program.variables(np.full((len(payoffs), len(problem.cost) * tied), -np.inf), np.inf)
+        curve = program.variables(np.zeros((len(payoffs), np.count_nonzero(problem.slope) * tied)), np.inf)
+        if tied:
+            _limit(program, problem, choices, set_points)
+            earned = program.rows(-np.inf, -problem.fixed_cost)
+            program.terms(earned[:, None], choices, problem.cost - self.prices @ problem.delivery)
+            program.terms(earned[:, None], curve)
+        else:
+            profits = problem.profits(self.prices, self._untied)
+            earned = program.rows(profits, profits)
+        program.terms(earned, payoffs)
+        program.terms(earned[:, None], set_points, -self.spread)
+        return choices, set_points, curve
 
     def _worth(self, set_points: Floats) -> float:
         """Of set points, followed by its best choices in real time; −inf if they leave it none."""
@@ -171,17 +184,7 @@ def _best_plan(prospect: Prospect, weights: Floats) -> tuple[Floats, Floats] | N
     )
     _limit(program, problem, choices, set_points)
     solution = program.solve()
-    return solution and (solution.values[choices], solution.values[set_points])
-
-
-def _own_limits(program: Program, problem: OwnProblem, with_choices: bool) -> tuple[Indices, Indices]:
-    set_points = program.variables(problem.least_set_points, problem.most_set_points)
-    choices = program.variables(
-        np.full((len(problem.limits), len(problem.cost) * with_choices), -np.inf), np.inf
-    )
-    if with_choices:
-        _limit(program, problem, choices, set_points)
-    return choices, set_points
+    return (solution.values[choices], solution.values[set_points]) if solution else None
 
 
 def _limit(program: Program, problem: OwnProblem, choices: Indices, set_points: Indices) -> None:

@@ -44,11 +44,10 @@ class Session:
         rating = np.maximum(fleet.rating, fleet.available(common).max(axis=0))
         self._least, self._most = forward_range(replace(offers, quantity=rating))
         own = OwnProblems(offers, common, self._least, self._most)
-        self._problems = [own.of(index) for index in range(len(fleet))]
         self.hedges = np.zeros((len(fleet), len(common))) if hedges is None else hedges
         self._problems = [
             replace(problem, fixed_cost=problem.fixed_cost - hedge / fleet.period_hours)
-            for problem, hedge in zip(self._problems, self.hedges, strict=True)
+            for problem, hedge in zip(map(own.of, range(len(fleet))), self.hedges, strict=True)
         ]
         self._transport = transport_problem(fleet.network, len(common) * common.periods)
         self._shape = (len(common), common.periods, len(fleet.network.buses))

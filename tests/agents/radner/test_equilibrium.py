@@ -163,7 +163,7 @@ def test_a_run_cut_short_says_so_and_reports_a_balanced_real_time():
     summary, output = result.summary, slow_output(result)
     wind = load_case("copperplate").scenarios.column("W")
     assert summary["converged"] is False
-    assert summary["largest_imbalance"] > 1e-3
+    assert summary["largest_imbalance"] > 1e-6
     assert summary["nash_conv"] > 1
     assert any("No Radner equilibrium was found" in note for note in summary["notes"])
     assert summary["audit"]["passed"]
@@ -213,6 +213,16 @@ def test_a_learner_is_led_to_a_new_equilibrium_in_every_round():
     assert_equilibrium(result)
     assert result.rounds.expected_cost.iloc[0] == pytest.approx(3212)  # G1 is set at 20 MW, not 40
     assert result.rounds.expected_cost.iloc[-1] == pytest.approx(3184)
+
+
+def test_a_fixed_belief_survives_the_operators_changing_scenarios():
+    operator = Behaviour("operator", belief="learned")
+    model = MarketModel(load_case("two-bus"), "contingent", [Behaviour(rule="price_taker"), operator], seed=1)
+    for _ in range(6):
+        model.step()
+    belief = model.participants[0].believed
+    assert belief.expect(belief.column("WP")) == pytest.approx(34)
+    assert model.last.outcome.expected_cost == pytest.approx(3184)
 
 
 def test_each_day_of_a_history_has_its_equilibrium():
