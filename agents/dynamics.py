@@ -53,6 +53,8 @@ class Trail:
 
     def diverging(self) -> bool:
         """Each step grew, over the later half of the trail at least."""
+        if getattr(self._model.game.update, "strode", False):
+            return False
         steps = np.array([_distance(*pair) for pair in pairwise(self._states)])
         last = steps[-max(_GROWING, len(steps) // 2) :]
         return bool(len(last) >= _GROWING and last[0] > STILL and (last[1:] > 1.001 * last[:-1]).all())

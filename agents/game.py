@@ -29,7 +29,7 @@ class Game:
         if isinstance(update, Accelerated) and self._daily:
             message = "each day of a history is a new game, so there is nothing to accelerate"
             raise InputError(Problem(message, "Leave `update` out, or use in_turn or damped."))
-        self._model, self._update = model, update
+        self._model, self.update = model, update
         strategists = [agent for agent in model.participants if not agent.truthful]
         self._responders = [agent for agent in strategists if type(agent.rule) in (BestResponse, Cournot)]
         self._others = [agent for agent in strategists if type(agent.rule) not in (BestResponse, Cournot)]
@@ -150,7 +150,7 @@ class Game:
         for thorough in (False, True) if movers else ():
             if thorough and _furthest(standing, movers, self.responses(standing, movers, True)) <= STILL:
                 break
-            table = np.array(self._update.move(standing.copy(), movers, respond))
+            table = np.array(self.update.move(standing.copy(), movers, respond))
             if max(wishes) > STILL or np.abs(table - standing).max() > 10 * STILL:
                 return self._feasible(table), max(wishes)
         return standing.copy(), 0.0

@@ -6,9 +6,10 @@ A lever is one key of one participant. A player, which is an agent or a firm, pu
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias, cast
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from market import DESIGNS, Offers
 from scenarios import InputError, Problem
@@ -19,10 +20,19 @@ if TYPE_CHECKING:
 
 Key: TypeAlias = Literal["quantity", "markup", "withheld"]
 Range: TypeAlias = tuple[float, float]
-Decides: TypeAlias = Key | Sequence[Key] | Mapping[Key, Range | None] | None
 
 KEYS: tuple[Key, ...] = ("quantity", "markup", "withheld")
 QUANTITY, MARKUP, WITHHELD = range(3)
+
+
+def _by_key(decides: object) -> object:
+    keys = [decides] if isinstance(decides, str) else decides
+    listed = isinstance(keys, list | tuple) and all(isinstance(key, str) for key in keys)
+    return dict.fromkeys(cast(Sequence[str], keys)) if listed else keys
+
+
+# Written as a key, a list of keys, or a mapping from keys to their ranges.
+Decides: TypeAlias = Annotated[Mapping[Key, Range | None] | None, BeforeValidator(_by_key)]
 
 
 def table_of(offers: Offers) -> Floats:
@@ -72,8 +82,7 @@ def choices_of(agent: "Participant", decides: Decides) -> dict[Key, Range | None
         if agent.model.fleet.is_generator[agent.index]:
             return {"withheld": None}
         return {"quantity": None} if quantity_counts(agent) else {}
-    keys = [decides] if isinstance(decides, str) else decides
-    choices = dict(keys) if isinstance(keys, Mapping) else dict.fromkeys(keys)
+    choices = dict(cast(Mapping[Key, Range | None], _by_key(decides)))  # a user's rule may give any form
     for key, given in choices.items():
         if key not in KEYS:
             raise InputError(

@@ -10,11 +10,12 @@ from pydantic.dataclasses import dataclass
 from agents.players import MARKUP, QUANTITY, Player
 from agents.responses import STILL, Response
 from market.registry import STRICT, Registry
-from scenarios.arrays import Floats
+from scenarios.arrays import Flags, Floats, Indices
 
 Respond: TypeAlias = Callable[[Floats, Sequence[Player]], list[Response]]
 
 _HAIR = 1e-3  # MW or $/MWh
+_NUDGES = 12  # larger steps are given this many rounds, since a stride may pass over an equilibrium
 _PATIENCE = 4  # accelerated rounds that may pass without halving the largest move
 
 
@@ -143,21 +144,28 @@ class _Striding:
 
     def __init__(self) -> None:
         self._step: Floats | None = None  # the last round's, shaped like the table
-        self._onward = np.zeros((1, 1, 1), dtype=bool)  # by period
+        self._nudges: Indices = np.zeros(
+            (1, 1, 1), dtype=np.intp
+        )  # by period: rounds in a row that went one way
+        self.onward: Flags = self._nudges > 0
+        self.strode = False
 
     def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
         start, last = table.copy(), np.zeros_like(table) if self._step is None else self._step
-        ahead = table + 3 * last * self._onward
-        for player in players if self._onward.any() else ():
+        ahead = table + 3 * last * self.onward
+        for player in players if self.onward.any() else ():
             player.write(start, np.clip(player.read(ahead), player.low, player.high))
+        self.strode |= bool(self.onward.any())
         moved = InTurn().move(start, players, respond)
         self._step = step = moved - table
         along, now, before = (
             (one * other).sum(axis=(0, 2), keepdims=True)
             for one, other in ((step, last), (step, step), (last, last))
         )
-        least = np.where(self._onward, 2.0, np.where(before < _HAIR**2, 0.5, 0.95))  # of the last step
-        self._onward = (along > 0.9 * np.sqrt(now * before)) & (along > least * before)
+        hair = before < _HAIR**2
+        least = np.where(self.onward, 2.0, np.where(hair, 0.5, 0.95))  # of the last step
+        self._nudges = (self._nudges + 1) * ((along > 0.9 * np.sqrt(now * before)) & (along > least * before))
+        self.onward = self._nudges >= np.where(hair | self.onward, 1, _NUDGES)
         return moved
 
 
@@ -172,6 +180,11 @@ class Auto:
         self._accelerated, self._in_turn = Accelerated(), _Striding()
         self._least, self._stalled = np.inf, 0
         self._turns_left, self._spell = 0, 4
+
+    @property
+    def strode(self) -> bool:
+        """Its steps have grown on purpose, which is no divergence."""
+        return self._in_turn.strode
 
     def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
         model = players[0].leader.model

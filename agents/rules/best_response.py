@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import field, replace
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from agents.players import Decides, Key, Range
+from agents.players import Decides, Key
 from agents.rules import Offer
 from agents.rules.learning import OnGrid
 from agents.search import rounding
 from agents.what_if import WhatIf, stacks
 from market.registry import STRICT
+from scenarios import InputError, Problem
 from scenarios.arrays import Floats
 
 if TYPE_CHECKING:
@@ -39,7 +40,12 @@ class BestResponse:
 class Cournot(BestResponse):
     """Chooses what to withhold, and sells the rest at any price down to 0, even below its cost."""
 
-    decides: Literal["withheld"] | Mapping[Literal["withheld"], Range] = "withheld"  # type: ignore[assignment]
+    decides: Decides = field(default_factory=lambda: {"withheld": None})
+
+    def __post_init__(self) -> None:
+        if set(self.decides or ()) != {"withheld"}:
+            fix = "Remove `decides`, or use the rule best_response."
+            raise InputError(Problem("the rule cournot decides only what is withheld", fix))
 
     def markup(self, agent: "Participant") -> float:
         pieces = agent.model.fleet.pieces

@@ -46,10 +46,13 @@ def complain(message: str) -> None:
     errors.print(plain(message), style="red", soft_wrap=True)
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+def print_table(
+    headings: Sequence[str], rows: Sequence[Sequence[object]], numbers: Sequence[str] = ()
+) -> None:
+    """`numbers` are the headings of figures that come as text."""
     table = Table(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False)
     for place, heading in enumerate(headings):
-        numeric = any(isinstance(row[place], int | float) for row in rows)
+        numeric = heading in numbers or any(isinstance(row[place], int | float) for row in rows)
         table.add_column(plain(heading), justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(plain, row))
@@ -72,6 +75,8 @@ def show(result: "Result", out: Path | None) -> None:
     rounds = f", {summary['rounds']} round{'s' * (summary['rounds'] != 1)}" if "rounds" in summary else ""
     console.print(plain(f"{summary['case']}: {summary['design']}{rounds}\n"), style="bold")
     figures = [(label, summary[key]) for key, label in _FIGURES.items() if summary.get(key) is not None]
+    if not math.isclose(summary.get("true_cost", summary["expected_cost"]), summary["expected_cost"]):
+        figures.insert(1, ("Expected cost without mark-ups ($)", summary["true_cost"]))
     print_table(("", ""), [*figures, *_mean_prices(result)])
     _print_participants(result)
     if "options" in result.tables:
