@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from experiments.clearing import clear
     from experiments.comparison import compare
     from experiments.figures.gallery import plot
+    from experiments.papers.reproduction import reproduce
     from experiments.reports.writing import report
     from experiments.results import Result, load_results
     from experiments.running import run
@@ -27,6 +28,7 @@ __all__ = [
     "plot",
     "replay",
     "report",
+    "reproduce",
     "run",
     "sobol_indices",
     "sweep",
@@ -45,6 +47,7 @@ _HOMES = {
     "plot": "figures.gallery",
     "replay": "sweeps.engine",
     "report": "reports.writing",
+    "reproduce": "papers.reproduction",
     "run": "running",
     "sobol_indices": "sweeps.sensitivity",
     "sweep": "sweeps.engine",

@@ -8,6 +8,7 @@ from experiments.cli.clear import clear
 from experiments.cli.compare import compare
 from experiments.cli.examples import examples
 from experiments.cli.report import report
+from experiments.cli.reproduce import reproduce
 from experiments.cli.run import run
 from experiments.cli.sweep import sweep
 
@@ -23,6 +24,7 @@ for command in (
     run,
     sweep,
     report,
+    reproduce,
     examples,
 ):
     app.command()(command)

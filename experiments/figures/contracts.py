@@ -1,5 +1,7 @@
 """What options and futures pay, and what they do to their holders' risk."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def payoffs(view: MarketView) -> Plate | None:
     with canvas(height=3.8) as (figure, (axes,)):
         for number, name in enumerate(shown):
             points = np.unique(np.column_stack([prices[buses[name]], paid[name]]).round(6), axis=0)
-            style = pen(number) | {
+            style: dict[str, Any] = pen(number) | {
                 "linestyle": "none",
                 "mfc": "none",
                 "ms": 7,

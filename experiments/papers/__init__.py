@@ -1,1 +1,5 @@
-"""Each paper's figures, computed by the market and the agents."""
+"""The five papers, reproduced by the market and the agents.
+
+Each has a module with its `CITATION`, functions that compute its tables, and `parts()`, which sets them beside the
+reference values and redraws the figures.
+"""

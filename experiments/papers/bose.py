@@ -5,18 +5,29 @@ In each table `ours` comes from the market or its agents, on equally likely midp
 anywhere within one n-th of that range, so it can differ from the formula by up to that step.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from math import sqrt
 
 import numpy as np
 import pandas as pd
 
 import market
+from experiments.figures.style import BLUE, COLOURS, GREY, Plate, canvas, pen
+from experiments.papers.checks import Check, Part, Source, equal, one_of, slip
 from experiments.results import Result
 from experiments.running import run
 from scenarios import Case, Generator, Load, Renewable, ScenarioSet
 
-NOTES = ("Equation (14) should read g_F > 0: as printed, with ≥, the price would be c_F in every scenario.",)
+CITATION = 'Bose, "On the design of wholesale electricity markets under uncertainty"'
+_QUANTITIES = {
+    "slow_output": "Output of S (MW)",
+    "expected_cost": "Expected cost ($)",
+    "payment_by_D": "Expected payment by D ($)",
+    **{f"payment_to_{name}": f"Expected payment to {name} ($)" for name in "SFW"},
+    "conventional_cost": "Expected cost ($)",
+    "excess_cost": "Excess over the contingent design ($)",
+}
 
 
 @dataclass(frozen=True)
@@ -113,6 +124,77 @@ def mismatched_belief(plate: Copperplate = PAPER, pessimism: float = 0.8) -> pd.
         "efficiency_loss": plate.fast_cost * plate.half_range * (running - ratio) ** 2,
     }
     return _beside((_slow_output(result), result.summary["efficiency_loss"]), formulas)
+
+
+def parts() -> Iterator[Part]:
+    plate, step = PAPER, PAPER.half_range / PAPER.scenarios
+    slack = {
+        "slow_output": step,
+        "payment_to_S": plate.slow_cost * step,
+        "payment_to_F": plate.slow_cost * step,
+    }
+
+    def checks(table: pd.DataFrame, source: Source = "formula") -> list[Check]:
+        return [
+            one_of(
+                _QUANTITIES[key], ours, formula, source, valid=(formula - slack[key], formula + slack[key])
+            )
+            if key in slack
+            else equal(_QUANTITIES[key], ours, formula, source, within=1e-3)
+            for key, ours, formula in table.itertuples(index=False)
+        ]
+
+    note = (
+        "At d = 100, μ = 40, σ = 10, cS = 20 and cF = 50. The formulas are for continuous wind; on 100 midpoints "
+        "the slow unit's set point is optimal over a range."
+    )
+    yield Part("Proposition 3, cleared centrally", checks(proposition_3()), note)
+    yield Part("Proposition 2: price-takers reach the same", checks(radner_equilibrium()))
+    yield Part(
+        "The conventional design",
+        checks(cost_of_certainty_equivalence()),
+        plates={"bose_costs": _costs_plate()},
+    )
+    yield _price_part()
+    title = "Beyond the paper: S puts 80% on below-average wind"
+    yield Part(title, checks(mismatched_belief().query("figure == 'slow_output'"), "recomputed"))
+
+
+def _price_part() -> Part:
+    plate, result = PAPER, _price_takers(PAPER)
+    wind, prices = plate.case().scenarios.column("W")[:, 0], result.prices["price"].to_numpy()
+    check = slip(
+        "Expected price ($/MWh)", prices.mean(), plate.fast_cost, "formula", corrected=plate.slow_cost
+    )
+    least, most = plate.mean - plate.half_range, plate.mean + plate.half_range
+    edges = [least, least + (most - least) * plate.slow_cost / plate.fast_cost, most]
+    with canvas(height=2.8) as (figure, (axes,)):
+        axes.stairs(
+            [plate.fast_cost, 0], edges, baseline=None, color=GREY, linewidth=1.6, label="Equation (15)"
+        )
+        axes.plot(wind, prices, "o", color=BLUE, ms=3, label="Where the price-takers settle")
+        axes.set(xlabel="Available wind (MW)", ylabel="Price ($/MWh)")
+        axes.legend()
+    note = "It should read g_F > 0: as printed, with ≥, the price would be cF in every scenario."
+    return Part("Equation (14)", [check], note, {"bose_prices": Plate("The contingent price", figure)})
+
+
+def _costs_plate() -> Plate:
+    plates = {deviation: replace(PAPER, deviation=deviation) for deviation in (1.0, 5.0, 10.0, 15.0, 20.0)}
+    with canvas() as (figure, (axes,)):
+        for number, (design, table, key) in enumerate(
+            [
+                ("contingent", proposition_3, "expected_cost"),
+                ("conventional", cost_of_certainty_equivalence, "conventional_cost"),
+            ]
+        ):
+            costs = pd.concat(map(table, plates.values()))
+            costs = costs[costs["figure"] == key].set_axis(list(plates))
+            axes.plot(costs["formula"], color=COLOURS[number], linewidth=1)
+            axes.plot(costs["ours"], linestyle="none", label=design, **pen(number))
+        axes.set(xlabel="Deviation of the wind, σ (MW)", ylabel="Expected cost ($)")
+        axes.legend()
+    return Plate("Cost grows with uncertainty", figure, "Lines are the paper's formulas, and marks are ours.")
 
 
 def _price_takers(plate: Copperplate, *rows: dict[str, object]) -> Result:

@@ -5,21 +5,34 @@ example by hand. The slides give the change in variance as −3Kσ²/2, which om
 variance of payments: the peaker's profit is zero in every scenario, so selling a call can only add to that.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import sqrt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from experiments.figures.style import BLUE, GREY, RED, Plate, canvas, pen
+from experiments.papers.checks import Part, Source, equal, slip
 from experiments.results import Result
 from experiments.running import run
 from scenarios import ScenarioSet, load_case
 
+CITATION = 'Bose, "Wholesale electricity market design under uncertainty" (slides on call options)'
 PEAK_COST, MEAN, DEVIATION = 4.0, 40.0, 10.0  # ρ, μ and σ
 VOLUME = sqrt(3) * DEVIATION
 STARTS = ((0.0, 0.0), (3.0, 1.0), (0.1, 3.0), (5.0, 9.0))  # premium, strike
 PESSIMIST = {"probabilities": [0.012] * 50 + [0.008] * 50}
+_QUANTITIES = {
+    "option_strike": "strike ($/MWh)",
+    "option_premium": "premium ($/MWh)",
+    "option_volume": "volume (MW)",
+    "sellers_expected_gain": "seller's gain ($)",
+    "sellers_variance_change": "change in seller's variance ($²)",
+    "buyers_variance_change": "change in buyer's variance ($²)",
+    "maker_expected_surplus": "most surplus ($)",
+}
 
 
 def neutral_equilibria(starts: Sequence[tuple[float, float]] = STARTS) -> pd.DataFrame:
@@ -123,6 +136,88 @@ def market_maker() -> pd.DataFrame:
             "buyers_variance_change": (calming["buyers_variance_change"], -300.0),
             "maker_expected_surplus": (earning["maker_expected_surplus"], 0.0),
         }
+    )
+
+
+def parts() -> Iterator[Part]:
+    for part in (_equilibria_part, _variances_part, _further_part):
+        yield part()
+
+
+def _equilibria_part() -> Part:
+    table = neutral_equilibria()
+    checks = [
+        equal(f"2q + K: {leader} leader from q = {premium:g}, K = {strike:g}", ours, PEAK_COST, "formula")
+        for leader, premium, strike, ours in table[
+            ["leader", "start_premium", "start_strike", "ours"]
+        ].to_numpy()
+    ]
+    gain = table[["sellers_expected_gain", "buyers_expected_gain"]].abs().to_numpy().max()
+    checks += [
+        equal("Runs that converged", table["converged"].sum(), len(table), "recomputed"),
+        equal("Largest expected gain of either side ($)", gain, 0, "recomputed"),
+    ]
+    with canvas() as (figure, (axes,)):
+        axes.plot([0, PEAK_COST / 2], [PEAK_COST, 0], color=GREY, label="The slides: 2q + K = ρ")
+        for number, (leader, ends) in enumerate(table.groupby("leader")):
+            style: dict[str, Any] = pen(number) | {"linestyle": "none", "mfc": "none", "ms": 7 + 4 * number}
+            axes.plot(ends["premium"], ends["strike"], label=f"Where the {leader} leader ends", **style)
+        axes.set(xlabel="Premium q ($/MWh)", ylabel="Strike K ($/MWh)")
+        axes.legend()
+    plates = {"options_equilibria": Plate("The line of Stackelberg equilibria", figure)}
+    return Part("The proposition's equilibria", checks, "At ρ = 4, μ = 40 and σ = 10.", plates)
+
+
+def _variances_part() -> Part:
+    table, checks = variance_changes(), []
+    for premium, _, name, measure, ours, printed, derived in table.itertuples(index=False):
+        quantity = f"q = {premium:g}: change in variance of {name}'s {measure} ($²)"
+        if measure == "profit":
+            checks.append(equal(quantity, ours, derived, "recomputed"))
+        elif printed == derived:
+            checks.append(equal(quantity, ours, printed, "formula"))
+        else:
+            checks.append(slip(quantity, ours, printed, "formula", corrected=derived))
+    sources: tuple[Source, ...] = ("formula", "recomputed")
+    for (when, ours, derived), source in zip(
+        negative_payments().itertuples(index=False), sources, strict=True
+    ):
+        checks.append(equal(f"R's chance of a negative payment, {when}", ours, derived, source))
+    note = (
+        "The slides' −3Kσ²/2 omits the premium, and should be −3qKσ²/2. It is the change in the variance of "
+        "payments: the peaker's profit is zero in every scenario, so selling a call adds to its variance."
+    )
+    return Part("What the call changes", checks, note, {"options_variance": _variance_plate(table)})
+
+
+def _further_part() -> Part:
+    pessimist = pessimistic_buyer()
+    tables = {
+        "Risk-averse buyer": risk_averse_buyer(),
+        **{f"Pessimist offering the {offer}": rows for offer, rows in pessimist.groupby("offer", sort=False)},
+        "Market maker": market_maker(),
+    }
+    checks = [
+        equal(f"{name}: {_QUANTITIES[row['figure']]}", row["ours"], row["derived"], "recomputed")
+        for name, table in tables.items()
+        for row in table.to_dict("records")
+    ]
+    note = "The risk-averse buyer's premium and strike are not unique, but its gain and its variance are."
+    return Part("Beyond the slides' numbers: risk aversion, beliefs and the market maker", checks, note)
+
+
+def _variance_plate(table: pd.DataFrame) -> Plate:
+    premiums = np.linspace(0, PEAK_COST / 2)
+    printed = -3 * (PEAK_COST - 2 * premiums) * DEVIATION**2 / 2
+    ours = table[table["measure"] == "payment"]
+    with canvas() as (figure, (axes,)):
+        axes.plot(premiums, printed, color=RED, linestyle="--", label="The slides: −3Kσ²/2")
+        axes.plot(premiums, premiums * printed, color=GREY, label="Corrected: −3qKσ²/2")
+        axes.plot(ours["premium"], ours["ours"], "o", color=BLUE, ms=7, label="Ours, for both sides")
+        axes.set(xlabel="Premium q ($/MWh)", ylabel="Change in the variance of payment ($²)")
+        axes.legend()
+    return Plate(
+        "The slip in the variance", figure, "With no premium there is no payoff either, so nothing changes."
     )
 
 

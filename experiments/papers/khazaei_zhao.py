@@ -5,17 +5,49 @@ producers' outputs, and four scenarios can match those that matter. As in the pa
 0 MW, so the producers are `must_take`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 import experiments
+from experiments.figures.style import DASHES, Plate, canvas, pen
+from experiments.papers.checks import Part, equal, shape, words
 from experiments.results import Result
+from market import MarketError
 from scenarios import Case, Renewable, ScenarioSet, load_case
 
+CITATION = 'Khazaei and Zhao, "Competitive Market with Renewable Power Producers Achieves Asymptotic Social Efficiency"'
+_QUANTITIES = {
+    "total_commitment": "total commitment (MW)",
+    "forward_price": "forward price ($/MWh)",
+    "expected_real_time_price": "expected real-time price ($/MWh)",
+    "expected_cost": "expected cost ($)",
+    "producers_profit": "producers' profit ($)",
+}
+# Those quantities by the number of producers. None is the social optimum.
+RECOMPUTED = {
+    1: (250, 22.5, 25, 7196.5, 11857),
+    2: (222.2222, 22.7778, 24.4444, 7138.6296, 11833.8519),
+    10: (181.8182, 23.1818, 23.6364, 7095.7769, 11717.5372),
+    100: (168.3168, 23.3168, 23.3663, 7092.3742, 11656.8358),
+    None: (166.6667, 23.3333, 23.3333, 7092.3333),
+}
+RECOMPUTED_ROUNDS = {
+    ("in_turn", 3): 18,
+    ("in_turn", 10): 74,
+    ("damped", 3): 60,
+    ("damped", 10): 180,
+    **{("accelerated", count): 3 for count in (3, 10, 100, 1000)},
+}
+_FIGURES = {
+    "Figure 2": ("the cost falls to the social optimum", "Expected cost ($)"),
+    "Figure 3": ("the two prices meet", "Price ($/MWh)"),
+    "Figure 4": ("competition takes the producers' profit", "Their total expected profit ($)"),
+}
 MEAN, DEVIATION = 500.0, 30.0  # MW, of all the producers together
 _SIGNS = np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]).T  # scenario × uncorrelated factor
 
@@ -67,12 +99,57 @@ def figures(producers: Sequence[int] = (1, 2, 3, 5, 10, 20, 50, 100)) -> dict[st
     """The curves of the paper's three figures, each indexed by the number of producers."""
     table = equilibria(producers).set_index("producers")
     if not table["converged"].all():
-        raise RuntimeError("A commitment game did not converge, so its figures are no equilibrium.")
+        raise MarketError("A commitment game did not converge, so its figures are no equilibrium.")
     return {
         "Figure 2": table[["expected_cost"]].assign(social_optimum=social_optimum()["expected_cost"]),
         "Figure 3": table[["forward_price", "expected_real_time_price"]],
         "Figure 4": table[["producers_profit"]],
     }
+
+
+def parts() -> Iterator[Part]:
+    table = equilibria([count for count in RECOMPUTED if count]).set_index("producers")
+    found: dict[object, Any] = {**table.to_dict("index"), None: social_optimum()}
+    checks = [
+        equal(f"{f'N = {count}' if count else 'Optimum'}: {label}", found[count][key], value, "recomputed")
+        for count, values in RECOMPUTED.items()
+        for (key, label), value in zip(_QUANTITIES.items(), values, strict=False)
+    ]
+    checks.append(equal("Games that converged", table["converged"].sum(), len(table), "recomputed"))
+    note = "The paper prints curves and no numbers. These come from its equations (15) to (18)."
+    plates = {
+        f"khazaei_{name.lower().replace(' ', '_')}": _plate(name, curves)
+        for name, curves in figures().items()
+    }
+    yield Part("Section V: N best-responding producers, and the social optimum", checks, note, plates)
+    yield _dynamics_part()
+
+
+def _dynamics_part() -> Part:
+    checks = []
+    for (update, count), rounds in RECOMPUTED_ROUNDS.items():
+        summary = play(case(count, np.linspace(1, 2, count)), update, 2 * rounds).summary
+        quantity, test = f"Rounds: {update}, N = {count:,}", f"converges within {2 * rounds}"
+        checks.append(
+            shape(quantity, summary["rounds"], rounds, "recomputed", holds=summary["converged"], test=test)
+        )
+    games = (play(case(count, np.linspace(1, 2, count)), "simultaneous", 200) for count in (3, 10, 100))
+    converged = sum(game.summary["converged"] for game in games)
+    checks.append(equal("Simultaneous games that converge, of N = 3, 10, 100", converged, 0, "recomputed"))
+    note = "The producers are unequal. The recomputed counts are for other sizes and another stopping rule."
+    return Part("Beyond the paper: how best responses get there", checks, note)
+
+
+def _plate(name: str, curves: pd.DataFrame) -> Plate:
+    title, unit = _FIGURES[name]
+    with canvas(height=2.9) as (figure, (axes,)):
+        for number, (key, curve) in enumerate(curves.items()):
+            label = "Nash equilibrium" if key == "expected_cost" else words(key).capitalize()
+            axes.plot(curve, linestyle=DASHES[number], label=label, **pen(number))
+        axes.set(xlabel="Renewable producers (count)", ylabel=unit)
+        if curves.shape[1] > 1:
+            axes.legend()
+    return Plate(f"{name}: {title}", figure)
 
 
 def _figures(result: Result) -> dict[str, float]:

@@ -5,17 +5,22 @@ paper gives no figure. The paper rounds the reserve requirement of 19.9999 MW to
 G0's lost opportunity cost by $0.004.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from agents import Behaviour, MarketModel, certify
+from experiments.figures.style import BLUE, COLOURS, DASHES, GREY, Plate, canvas
+from experiments.papers.checks import Part, equal
+from experiments.running import run
 from market import Fleet, Offers
 from market.commitment import CommitmentOutcome, CommitmentSchedule, UnitCommitment
 from scenarios import Case, ScenarioSet, load_case
 
+CITATION = 'Mays, "Quasi-Stochastic Electricity Markets"'
 # The operator's bias, or None for a stochastic commitment, and the block units on.
 PRINTED_COMMITMENTS = {None: 90, 0: 50, 40: 90, 42: 92, 50: 100}
 # Mean energy price, mean reserve price, and ex ante lost opportunity cost.
@@ -32,6 +37,20 @@ PRINTED_PRICES = {
 }
 PRINTED_TABLE_1 = {"wind below 10": (0.1, 1000, 950), "wind from 10": (0.9, 50, 0)}
 PRINTED_TABLE_2 = (145, 135.5, 126, 116.5, 107, 97.5, 88, 78.5, 69, 59.5, 50)  # 90 to 100 units on
+RECOMPUTED_LOSSES = {
+    ("convex_hull", "block_units_lost_opportunity_cost"): 800,
+    ("convex_hull", "lost_opportunity_cost"): 2035.325,
+    ("fast_start", "block_units_lost_opportunity_cost"): 404.5,
+    ("fast_start", "lost_opportunity_cost"): 1639.825,
+}
+_QUANTITIES = {
+    "probability": "probability",
+    "shortfall_probability": "chance of a shortfall",
+    "energy_price": "energy ($/MWh)",
+    "reserve_price": "reserves ($/MWh)",
+    "lost_opportunity_cost": "lost opportunity ($)",
+    "block_units_lost_opportunity_cost": "block units' lost opportunity ($)",
+}
 
 
 def commitments(case: Case | None = None) -> pd.DataFrame:
@@ -151,6 +170,116 @@ def self_commitment(
             break
     columns = ["round", "units_on", "always_on", "ever_on", "energy_price", "nash_conv", "verdict"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def parts() -> Iterator[Part]:
+    case = load_case("block-units")
+    for part in (_commitment_part, _lmp_part, _pricing_part, _profits_part, _self_commitment_part):
+        yield part(case)
+
+
+def _commitment_part(case: Case) -> Part:
+    table = commitments(case)
+    checks = [
+        equal(f"Units on: {row['commitment']}{_with_bias(row['bias'])}", row["ours"], row["printed"])
+        for row in table.to_dict("records")
+    ]
+    checks.append(equal("Commitments that skip a cheaper unit", (~table["cheapest"]).sum(), 0))
+    share, printed = relaxation(case, [2500]).iloc[0][["ours", "printed"]]
+    checks.append(equal("Unit 91 in the relaxed problem, on 2,500 scenarios", share, printed, within=5e-4))
+    return Part("Sections 4.1, 4.4 and 5.1: commitment", checks)
+
+
+def _lmp_part(case: Case) -> Part:
+    first, second = table_1(case), table_2(case)
+    checks = [
+        equal(f"{label}: {_QUANTITIES[figure]}", ours, printed)
+        for table in (first, second.assign(units_on=second["units_on"].map("{} on".format)))
+        for label, figure, ours, printed in table.itertuples(index=False)
+    ]
+    schedule = _commit(case)
+    plates = {"mays_figure_1": _figure_1(schedule, second), "mays_figure_2": _figure_2(schedule)}
+    return Part("Tables 1 and 2: LMP by wind and by commitment", checks, plates=plates)
+
+
+def _pricing_part(case: Case) -> Part:
+    checks = []
+    for scheme, bias, figure, ours, printed in pricing(case).itertuples(index=False):
+        quantity = f"{scheme}{_with_bias(bias)}: {_QUANTITIES[figure]}"
+        if (scheme, figure) in RECOMPUTED_LOSSES:
+            checks.append(
+                equal(quantity, ours, RECOMPUTED_LOSSES[scheme, figure], "recomputed", within=0.005)
+            )
+        elif not np.isnan(printed) and figure != "block_units_lost_opportunity_cost":
+            checks.append(equal(quantity, ours, printed))
+    note = (
+        "The recomputed sums round the reserve requirement of 19.9999 MW to 20, which moves them by $0.004."
+    )
+    return Part("Sections 4.4 to 7.2: pricing schemes", checks, note)
+
+
+def _profits_part(case: Case) -> Part:
+    checks = [
+        equal(f"{name} under {scheme}{', made whole' * whole} ($)", ours, printed)
+        for name, scheme, whole, ours, printed in profits(case).itertuples(index=False)
+    ]
+    future = run("future").summary
+    checks += [
+        equal("Least price of a future that G90 accepts ($/MWh)", future["future_ask"], 140),
+        equal("Most that the operator pays for it ($/MWh)", future["future_bid"], 145),
+    ]
+    return Part("Sections 4.2 to 7.3: expected profits, and a future", checks)
+
+
+def _self_commitment_part(case: Case) -> Part:
+    found, last = equilibria(case), self_commitment(case=case).iloc[-1]
+    cycle = self_commitment("price_taking_self_commit", 40, case=case).iloc[-1]
+    figures = [
+        ("Fewest units on in any Nash equilibrium", found["units_on"].min(), 90),
+        ("Most units on in any", found["units_on"].max(), 90),
+        ("Cheapest units that are on in all", found["always_on"].min(), 85),
+        ("Dearest unit that is on in any", found["ever_on"].max(), 95),
+        ("Units on where the agents settle", last["units_on"], 90),
+        ("Their total regret ($)", last["nash_conv"], 0),
+        ("Price-takers cycle (1 for yes)", float(cycle["verdict"] == "cycle"), 1),
+    ]
+    checks = [equal(*figure, "recomputed") for figure in figures]
+    return Part("Beyond the paper: units that commit themselves", checks)
+
+
+def _with_bias(bias: float) -> str:
+    return "" if np.isnan(bias) else f", bias {bias:g}"
+
+
+def _figure_1(schedule: CommitmentSchedule, table: pd.DataFrame) -> Plate:
+    prices = table[table["figure"] == "energy_price"].set_index("units_on")
+    with canvas(1, 2) as (figure, (left, right)):
+        for number, count in enumerate((90, 95, 100)):
+            _by_wind(left, _price(_cheapest_on(schedule, count)), number, f"{count} units on")
+        left.set_xlim(0, 20)
+        left.legend()
+        right.plot(prices["printed"], color=GREY, label="Table 2")
+        right.plot(prices["ours"], "o", color=BLUE, label="Ours")
+        right.set(xlabel="Block units on (count)", ylabel="Mean LMP ($/MWh)")
+        right.legend()
+    caption = "The paper's figure is a sketch of this effect. Here it is on the paper's example."
+    return Plate("Figure 1: more committed units lower the price", figure, caption)
+
+
+def _figure_2(schedule: CommitmentSchedule) -> Plate:
+    with canvas() as (figure, (axes,)):
+        for number, scheme in enumerate(("lmp", "forecast_lmp", "ordc_probability", "convex_hull")):
+            outcome = _price(schedule, scheme)
+            _by_wind(axes, outcome, number, f"{scheme}: mean {_mean_price(outcome):g}")
+        axes.legend()
+    caption = "The paper sketches how the price at the mean wind misses the mean price. Here 90 units are on."
+    return Plate("Figure 2: uncertainty and the price", figure, caption)
+
+
+def _by_wind(axes: Axes, outcome: CommitmentOutcome, number: int, label: str) -> None:
+    prices = pd.Series(outcome.prices[:, 0, 0], outcome.scenarios.column("wind")[:, 0]).sort_index()
+    axes.plot(prices, drawstyle="steps-mid", color=COLOURS[number], linestyle=DASHES[number], label=label)
+    axes.set(xlabel="Available wind (MW)", ylabel="Energy price ($/MWh)")
 
 
 def _commit(case: Case, bias: float | None = None) -> CommitmentSchedule:

@@ -5,23 +5,24 @@ In each table `ours` comes from the market and `printed` from the paper. The 24-
 there the two can agree in shape only.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 import market
 from experiments.comparison import compare
+from experiments.figures.style import DASHES, Plate, canvas, legend, pen
+from experiments.papers.checks import Part, equal, one_of, shape, words
 from experiments.tables import tidy
 from market import Outcome
 from scenarios import Case, load_case
 from scenarios.arrays import Floats
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+CITATION = 'Morales et al., "Electricity Market Clearing With Improved Scheduling of Stochastic Production"'
 DESIGNS = ("conventional", "stochastic", "improved")
 PENETRATIONS = (0.2, 0.25, 0.3, 0.33, 0.35, 0.38, 0.4, 0.45, 0.5)
 BREAKING_EXCESS = 0.05  # the paper marks its breaking points by eye
@@ -32,8 +33,19 @@ PRINTED_COSTS = {
     "stochastic": (3184, 4000, -816, 0),
     "improved": (3520, 3200, 320, 0),
 }
+# G1, G2, G3 and WP.
+PRINTED_SCHEDULES = {
+    "conventional": (0, 86, 50, 34),
+    "stochastic": (40, 70, 50, 10),
+    "improved": (0, 90, 50, 30),
+}
 # Day-ahead, high and low. The printed 25.67 is 77/3, as Table 4 shows.
 PRINTED_PRICES = {"conventional": (30, 0, 200), "stochastic": (30, 77 / 3, 36.5), "improved": (30, 0, 75)}
+VALID_PRICES = {
+    ("stochastic", "high"): (70 / 3, 77 / 3),
+    ("stochastic", "low"): (36.5, 40),
+    ("improved", "low"): (40, 200),
+}
 # Expected, high and low, for G1, G2, G3, WP and L1 + L2.
 PRINTED_PROFITS = {
     "conventional": [(1320, 0, 3300), (0, 0, 0), (1000,) * 3, (-900, 1020, -3780), (-4780, -5100, -4300)],
@@ -106,15 +118,7 @@ def table_6(
     `method` is that of `improved`, and `overrides` are dotted keys of the case, such as `uncertainty.seed`.
     """
     case = _sampled_case(0.35, correlation_kind, overrides)
-    figures = compare(case, _designs(method), in_sample=True).participants.set_index(
-        ["design", "participant"]
-    )
-    rows = [
-        (design, figure, unit, figures[figure][design, unit], printed)
-        for (design, figure), values in PRINTED_HIGHLIGHTS.items()
-        for unit, printed in zip(UNITS, values, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["design", "figure", "unit", "ours", "printed"])
+    return _highlights(compare(case, _designs(method), in_sample=True).participants)
 
 
 def cost_curves(
@@ -154,28 +158,163 @@ def breaking_points(curves: pd.DataFrame) -> pd.DataFrame:
     return points.assign(printed=points["correlation"].map(PRINTED_BREAKING_POINTS))
 
 
-def figure_2(curves: pd.DataFrame) -> "Figure":
+def figure_2(curves: pd.DataFrame) -> Figure:
     """One panel for each reading and value of the correlation in `curves`, from `cost_curves`."""
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import PercentFormatter
-
-    points = breaking_points(curves)
+    points, groups = breaking_points(curves), curves.groupby(["correlation_kind", "correlation"])
     rows, columns = points["correlation_kind"].nunique(), points["correlation"].nunique()
-    figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-    groups = curves.groupby(["correlation_kind", "correlation"])
-    for axes, (_, curve), point in zip(panels.flat, groups, points.to_dict("records"), strict=False):
-        for design, marker in zip(DESIGNS, "os^", strict=True):
-            line = curve[curve["design"] == design].sort_values("penetration")
-            axes.plot(line["penetration"], line["expected_cost"], marker=marker, markersize=4, label=design)
-        axes.axvline(point["ours"], color="0.3", linestyle="--", linewidth=1, label="breaking point")
-        axes.axvline(point["printed"], color="0.3", linestyle=":", linewidth=1, label="the paper's")
-        title = f"{point['correlation_kind'].capitalize()} correlation {point['correlation']:g}"
-        axes.set(title=title, xlabel="Wind penetration", ylabel="Expected cost ($)")
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.label_outer()
-    panels[0, 0].legend(frameon=False)
+    with canvas(rows, columns, 0.4 + 3.4 * rows, sharex=True, sharey=True) as (figure, panels):
+        for axes, (_, curve), point in zip(panels, groups, points.to_dict("records"), strict=False):
+            for number, design in enumerate(DESIGNS):
+                line = curve[curve["design"] == design].set_index("penetration")["expected_cost"].sort_index()
+                axes.plot(line, linestyle=DASHES[number], label=design, **pen(number))
+            axes.axvline(point["ours"], color="0.3", linewidth=1, label="our breaking point")
+            axes.axvline(point["printed"], color="0.3", linestyle=":", linewidth=1, label="the paper's")
+            axes.set_title(
+                f"{point['correlation_kind'].capitalize()} correlation {point['correlation']:g}", loc="center"
+            )
+            axes.set(xlabel="Wind penetration (% of demand)", ylabel="Expected cost ($)")
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            axes.label_outer()
+        legend(panels[0], 5)
     return figure
+
+
+def parts() -> Iterator[Part]:
+    for part in (_costs_part, _prices_part, _profits_part, _fixed_sample_part, _figure_2_part, _table_6_part):
+        yield part()
+
+
+def _costs_part() -> Part:
+    checks = [
+        equal(f"{row['design']}: {words(row['cost'])} ($)", row["ours"], row["printed"])
+        for row in table_2().to_dict("records")
+    ]
+    contingent = market.clear(load_case("two-bus"), "contingent").expected_cost
+    checks.append(equal("contingent: expected cost ($)", contingent, 3184, "recomputed"))
+    for design, outcome in _two_bus_outcomes().items():
+        schedule = zip(
+            outcome.fleet.names, outcome.schedule.set_points[0], PRINTED_SCHEDULES[design], strict=False
+        )
+        for name, ours, mw in schedule:
+            implied = (design, name) == ("stochastic", "G3")  # the text gives only the other three
+            checks.append(
+                equal(f"{design}: {name} day-ahead (MW)", ours, mw, "recomputed" if implied else "printed")
+            )
+    return Part("Table 2 and section 3.1: two buses' costs and schedules", checks)
+
+
+def _prices_part() -> Part:
+    table, checks = table_3(), []
+    for row in table.to_dict("records"):
+        figures = (f"{row['design']}: {words(row['price'])} ($/MWh)", row["ours"], row["printed"])
+        valid = VALID_PRICES.get((row["design"], row["price"]))
+        checks.append(one_of(*figures, "printed", valid=valid) if valid else equal(*figures))
+    ours = table[table["design"] == "stochastic"].set_index("price")["ours"]
+    accepted = table.groupby("design")["printed_is_valid"].all().sum()
+    checks += [
+        equal(
+            "stochastic: 0.6 high + 0.4 low ($/MWh)", 0.6 * ours["high"] + 0.4 * ours["low"], 30, "recomputed"
+        ),
+        equal("Designs whose printed prices pass the audit", accepted, len(DESIGNS), "recomputed"),
+    ]
+    return Part("Table 3: prices", checks, "Some printed prices are one valid choice among many.")
+
+
+def _profits_part() -> Part:
+    checks = [
+        equal(f"{design}: {name}, {scenario} ($)", ours, printed, within=0.01)
+        for design, name, scenario, _, ours, printed in table_4().itertuples(index=False)
+    ]
+    note = (
+        "Our dispatch is settled at the printed prices. Which load is shed is a tie, so the loads are summed."
+    )
+    return Part("Table 4: profits", checks, note)
+
+
+def _fixed_sample_part() -> Part:
+    case = load_case("rts24")
+    checks = [
+        equal(
+            f"{design}: expected cost ($)",
+            market.clear(case, design).expected_cost,
+            cost,
+            "recomputed",
+            within=0.005,
+        )
+        for design, cost in (("conventional", 1919.54), ("stochastic", 1555.93), ("contingent", 1555.93))
+    ]
+    improved = market.clear(case, "improved").expected_cost
+    checks.append(
+        one_of("improved: expected cost ($)", improved, 1811.84, "recomputed", valid=(1811.84, 1812.37))
+    )
+    return Part(
+        "24 buses, on our own fixed sample",
+        checks,
+        "The improved cost depends on how the auction breaks ties.",
+    )
+
+
+def _figure_2_part() -> Part:
+    curves = cost_curves(method="fast")
+    costs = curves.pivot(index=["correlation", "penetration"], columns="design", values="expected_cost")
+    astray = (~(np.diff(costs[["stochastic", "improved", "conventional"]]) >= -1e-6).all(axis=1)).sum()
+    rises = (costs[["stochastic", "improved"]].groupby("correlation").diff() > 1e-6).to_numpy().sum()
+    checks = [
+        equal("Points that break stochastic ≤ improved ≤ conventional", astray, 0),
+        equal("Steps at which more wind raises either of the first two", rises, 0),
+    ]
+    points = breaking_points(curves).set_index("correlation")[["ours", "printed"]] * 100
+    for correlation, (ours, printed) in zip(points.index, points.to_numpy(), strict=True):
+        quantity = f"Breaking point at correlation {correlation} (% wind)"
+        checks.append(
+            shape(quantity, ours, printed, "printed", holds=abs(ours - printed) <= 5, test="within 5")
+        )
+    ours, printed = points.iloc[0] - points.iloc[1]
+    checks.append(
+        shape("How much earlier at 0.75 (points)", ours, printed, "printed", holds=ours > 0, test="above 0")
+    )
+    note = (
+        "The paper's sample is unpublished, and it marks its breaking points by eye. Ours is where conventional comes "
+        "to cost 5% more than improved, whose caps are found by the fast method."
+    )
+    plate = Plate("Figure 2: expected cost as wind grows", figure_2(curves), "On our own sample.")
+    return Part("Figure 2: 24 buses", checks, note, {"morales_figure_2": plate})
+
+
+def _table_6_part() -> Part:
+    designs = compare(_sampled_case(0.35, "copula", None), _designs("fast"), in_sample=True).participants
+    table, checks = _highlights(designs), []
+    most = table[table["design"] == "conventional"].set_index("unit")["ours"]
+    for design, figure, unit, ours, printed in table.itertuples(index=False):
+        if figure == "loss_probability":
+            holds, test = ours > 0.5, "above 0.5"
+        elif figure == "mean_loss" or design == "conventional":
+            holds, test = printed / 3 <= ours <= 3 * printed, "within a factor of 3"
+        else:
+            holds, test = 0 <= ours < most[unit], "from 0 to conventional's"
+        quantity = f"{design}: {unit} {words(figure)}{' ($)' * (figure != 'loss_probability')}"
+        checks.append(shape(quantity, ours, printed, "printed", holds=holds, test=test))
+    risk = designs[designs["kind"] == "generator"].groupby("design")["loss_probability"].max()
+    checks += [
+        equal(f"{design}: any unit's loss probability", risk[design], 0, "recomputed")
+        for design in ("conventional", "improved")
+    ]
+    note = (
+        "These hang on a few scenarios of very low wind in an unpublished sample. Flexible units should often lose "
+        "money under stochastic, never under the others, and earn most under conventional. The paper's order of "
+        "improved above stochastic is not tested: on our sample G1 breaks it."
+    )
+    return Part("Table 6: flexible units at 38% wind", checks, note)
+
+
+def _highlights(participants: pd.DataFrame) -> pd.DataFrame:
+    figures = participants.set_index(["design", "participant"])
+    rows = [
+        (design, figure, unit, figures[figure][design, unit], printed)
+        for (design, figure), values in PRINTED_HIGHLIGHTS.items()
+        for unit, printed in zip(UNITS, values, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["design", "figure", "unit", "ours", "printed"])
 
 
 def _two_bus_outcomes() -> dict[str, Outcome]:

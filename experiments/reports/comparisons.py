@@ -118,7 +118,8 @@ def _findings(result: Result, figure: str) -> Iterator[str]:
     elif not varies(table["mean"]):
         yield f"{name} averages {low} at each of {settings}, over {runs}."
     else:
-        if sound.all() and (best := _always_lowest(table, grid)):
+        complete = sound.all() and result.summary.get("finished") and (result.runs["status"] == "ok").all()
+        if complete and (best := _always_lowest(table, grid)):
             yield f"{name} is lowest under {listed(best)}{' at every setting' * (len(grid) > 1)}, on average."
         yield f"{name} ranges from {low} to {high} across {settings}, over {runs}."
         yield from _ends(table, grid, unit)

@@ -32,6 +32,11 @@ class Table:
     title: str
     rows: pd.DataFrame  # its columns are the headings
     caption: str = ""
+    numbers: Sequence[str] = ()  # columns of text that are figures all the same
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [name in self.numbers or column.dtype.kind in "iuf" for name, column in self.rows.items()]
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters.update(image=_image, cell=cell, is_figure=_is_figure)
+        templates.filters.update(image=_image, cell=cell)
         html = templates.get_template("page.html").render(page=self, most_rows=_MOST_ROWS)
         with atomic(path) as stream:
             stream.write(html.encode(errors="replace"))
@@ -108,7 +113,7 @@ def dollars(value: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{('es' if noun.endswith('s') else 's') * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:
@@ -125,10 +130,6 @@ def cell(value: Any) -> str:
         small = 1e-6 < math.fabs(value) < 0.005
         return (f"{value:.2g}" if small else f"{value:z,.2f}").replace("-", "−")
     return "" if pd.isna(value) else str(value)
-
-
-def _is_figure(column: "pd.Series[Any]") -> bool:
-    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
 
 
 def _image(plate: Plate) -> str:
