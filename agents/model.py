@@ -89,7 +89,9 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.beliefs_learn = bool(self._learners)
         self.game = Game(self, own_part(UPDATES, update, "auto"))
         self._observers = [
-            agent for agent in (*self.participants, self.operator) if hasattr(agent.rule, "observe")
+            partial(observe, agent)
+            for agent in (*self.participants, self.operator)
+            if (observe := getattr(agent.rule, "observe", None))
         ]
         self.expected_available = lru_cache(maxsize=16)(self._expected_available)
 
@@ -149,8 +151,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     def _observe(self) -> None:
         for learner in self._learners:
             learner.belief.observe(self.last.happened)  # type: ignore[attr-defined]
-        for agent in self._observers:
-            agent.rule.observe(agent, self.last)  # type: ignore[union-attr]
+        for observe in self._observers:
+            observe(self.last)
 
     def _expected_available(self, scenarios: ScenarioSet) -> Floats:
         return scenarios.expect(self.fleet.available(scenarios))

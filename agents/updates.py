@@ -173,7 +173,7 @@ class _Striding:
 class Auto:
     """Accelerated where prices move smoothly with supply, and in turn where they only jump or acceleration stalls.
 
-    The days of a history are separate games with sealed offers, so there everyone moves at once.
+    The days of a history are separate games, each played once: simply in turn, since moving at once overshoots.
     """
 
     def __post_init__(self) -> None:
@@ -189,7 +189,7 @@ class Auto:
     def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
         model = players[0].leader.model
         if model.nature.outlook.day or len(players) == 1:
-            return Simultaneous().move(table, players, respond)
+            return InTurn().move(table, players, respond)
         smooth = model.fleet.pieces.slope.any() and not any(MARKUP in player.keys for player in players)
         if self._turns_left or not smooth:
             self._turns_left = max(self._turns_left - 1, 0)

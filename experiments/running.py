@@ -1,5 +1,6 @@
 """Play a study round after round, and gather what happened."""
 
+import re
 from collections.abc import Callable, Mapping
 from math import isfinite, nan
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from agents import Certificate, MarketModel, Participant
+from agents.players import quantity_counts
 from experiments.assembly import build_model
 from experiments.clearing import summarise
 from experiments.hedging import with_contracts
@@ -52,6 +54,7 @@ def play(
 ) -> Result:
     """A sweep does without the market's tables, which take longer than a small run."""
     spec, findings = study.spec, []
+    days_notes: dict[str, str] = {}  # by kind, the first that any day of a history had
     judge = Judge(spec, model)
     try:
         for number in range(1, spec.rounds + 1):
@@ -59,6 +62,8 @@ def play(
             columns = judge.review()
             if judge.finished or model.last.day:
                 findings += [f"Round {number}: {finding}" for finding in audit(model.last.outcome).findings]
+            for note in model.last.outcome.notes if model.last.day else ():
+                days_notes.setdefault(_kind(note), f"Round {number}: {note}")
             recorder.record(model.last, **columns)
             if progress:
                 progress(number, spec.rounds)
@@ -68,10 +73,26 @@ def play(
         recorder.flush()
     certificate = judge.verdict()
     result = _result(study, model, recorder, certificate, findings)
+    said = set(map(_kind, result.summary["notes"]))
+    result.summary["notes"] += [note for kind, note in days_notes.items() if kind not in said]
     result.tables["agents"] = with_traits(result.agents, spec.agents, model.fleet.names, spec.seed)
     if market_tables:
         result.tables.update(outcome_tables(model.last.outcome))
     return with_contracts(result, model, certificate)
+
+
+def _kind(note: str) -> str:
+    """A note without its figures."""
+    return re.sub(r"periods?|[\d\W]", "", note)
+
+
+def _unread_quantities(model: MarketModel) -> list[str]:
+    changed = (model.offers.quantity != model.truthful_offers.quantity).any(axis=0)
+    names = [agent.name for agent in model.participants if changed[agent.index] and not quantity_counts(agent)]
+    if not names:
+        return []
+    who = min(names) + " and others" * (len(names) > 1)
+    return [f"This design does not read the day-ahead quantity of {who}, so that part of the offer has no effect."]
 
 
 def _result(
@@ -88,7 +109,7 @@ def _result(
         "seed": study.spec.seed,
         "study": study.resolved(),
     }
-    summary["notes"] += certificate.notes if certificate else ()
+    summary["notes"] += [*_unread_quantities(model), *(certificate.notes if certificate else ())]
     if "timed_out" in rounds and (late := int(rounds["timed_out"].iloc[:-1].sum())):
         summary["notes"].append(
             f"The commitment met its time limit in {late} earlier rounds: see their gaps."

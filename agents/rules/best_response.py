@@ -40,9 +40,8 @@ class BestResponse:
 class Cournot(BestResponse):
     """Chooses what to withhold, and sells the rest at any price down to 0, even below its cost."""
 
-    decides: Decides = field(default_factory=lambda: {"withheld": None})
-
     def __post_init__(self) -> None:
+        object.__setattr__(self, "decides", self.decides or {"withheld": None})
         if set(self.decides or ()) != {"withheld"}:
             fix = "Remove `decides`, or use the rule best_response."
             raise InputError(Problem("the rule cournot decides only what is withheld", fix))

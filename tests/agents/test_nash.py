@@ -201,6 +201,22 @@ def test_risk_is_weighed_over_the_whole_round():
     assert values.argmax() == 0
 
 
+def test_contracts_count_in_a_best_response():
+    class Subsidy:
+        """$3 for each MW sold day-ahead."""
+
+        def trade(self, schedule):
+            pass
+
+        def cash_flow(self, name, outcome, periods=None):
+            return np.tile(3 * outcome.schedule.set_points[:, outcome.fleet.index[name]], (4, 1))
+
+    rows = [Behaviour("R1", "best_response")]
+    model = MarketModel(load_case("commitment-game"), behaviours=rows, contracts=lambda *_: Subsidy())
+    model.step()
+    assert model.offers.quantity[0, 2] == pytest.approx(125 / 3 + 3 / 0.06)
+
+
 def test_an_offer_that_makes_the_market_infeasible_is_not_available():
     # The loads would gladly buy cheap and sell back dear, but nobody can come down by more than 20 MW.
     case = Case(

@@ -159,13 +159,16 @@ def test_no_offer_looks_ahead(rule):
     assert not np.array_equal(one[3:], other[3:])
 
 
-def test_each_day_responds_to_the_others_last_departure_from_the_truth():
+@pytest.mark.parametrize("update", ["auto", "simultaneous"])
+def test_each_day_responds_to_the_others_last_departure_from_the_truth(update):
     real = history()
-    made = offers(CERTAIN, [Behaviour("R*", "best_response")], 3, history=real, start=DAYS[4])
+    made = offers(CERTAIN, [Behaviour("R*", "best_response")], 3, history=real, start=DAYS[4], update=update)
     departure = np.zeros((2, 2))
     for day, offered in zip(range(4, 7), made, strict=True):
         means = real.forecasts[day] + real.errors_before(DAYS[day]).mean(axis=0)
         rival = np.clip(means + departure, 0, 500)[:, ::-1]
+        if update == "auto":
+            rival[:, 1] = offered[:, 0]
         best = (-5 + 0.02 * (means.sum(axis=1, keepdims=True) + means) - 0.03 * rival) / 0.06
         assert offered == pytest.approx(np.clip(best, 0, 500), abs=1e-6)
         departure = offered - means
