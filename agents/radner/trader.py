@@ -14,6 +14,7 @@ from agents.radner.problem import OwnProblem
 from agents.radner.scale import DAMPING, Guidance, Scale
 from agents.radner.soft_limits import SoftLimits
 from agents.radner.weights import Weights
+from market.two_stage.set_points import number_rows
 from scenarios.arrays import Floats
 
 
@@ -33,10 +34,16 @@ class Bid:
 class Trader:
     def __init__(self, problem: OwnProblem, weights: Weights, scale: Scale, hours: float) -> None:
         self.problem, self._weights, self._scale, self._hours = problem, weights, scale, hours
-        self._free = np.arange(len(problem.least_set_points) * problem.tied_to_set_points)
-        self._ties = problem.set_point_rows[..., self._free]
+        # Set points that bear alike on every limit move as one, and those that bear on none are left out.
+        ties = problem.set_point_rows[..., : len(problem.least_set_points) * problem.tied_to_set_points]
+        groups = number_rows(np.moveaxis(ties, -1, 0)) if ties.size else np.zeros(0, dtype=np.intp)
+        self._groups, self._ties = groups, ties[..., np.unique(groups, return_index=True)[1]]
+        self._least, self._most = (
+            np.bincount(groups, ends[: len(groups)])
+            for ends in (problem.least_set_points, problem.most_set_points)
+        )
+        self._totals: Floats = (self._least + self._most) / 2  # of each group of set points
         self.choices: Floats = np.zeros((len(problem.limits), len(problem.cost)))  # scenario × choice
-        self.set_points: Floats = (problem.least_set_points + problem.most_set_points)[self._free] / 2
         self._reluctance = DAMPING * scale.slope
         self.error = np.inf  # how far its plan was from its best at the last prices, relative to the scale
         self._limits, self._range = (
@@ -50,6 +57,13 @@ class Trader:
     def plan(self) -> Floats:
         """Scenario × price: the MW that it now means to inject."""
         return self.choices @ self.problem.delivery.T
+
+    @property
+    def set_points(self) -> Floats:
+        """Of a problem that is tied to them."""
+        least, most = self.problem.least_set_points, self.problem.most_set_points
+        filled = (self._totals - self._least) / np.maximum(self._most - self._least, 1e-12)
+        return np.asarray(least + (most - least) * np.clip(filled, 0.0, 1.0)[self._groups])
 
     @property
     def forgone(self) -> float:
@@ -82,20 +96,15 @@ class Trader:
 
     def move(self, share: float) -> None:
         self.choices = self.choices + share * self._step[0]
-        self.set_points = self.set_points + share * self._step[1]
+        self._totals = self._totals + share * self._step[1]
         self._weights.move(share)
         for limits in self._soft_limits:
             limits.move(share)
 
     def _excess(self) -> tuple[Floats, Floats]:
         """By how much it is past each limit: on its choices, and on its set points."""
-        problem, free = self.problem, self._free
-        used = self.choices @ problem.rows.T + self._ties @ self.set_points
-        beyond = [
-            self.set_points - problem.most_set_points[free],
-            problem.least_set_points[free] - self.set_points,
-        ]
-        return used - problem.limits, np.array(beyond)
+        used = self.choices @ self.problem.rows.T + self._ties @ self._totals
+        return used - self.problem.limits, np.array([self._totals - self._most, self._least - self._totals])
 
     def _answer_in_real_time(self, prices: Floats) -> None:
         """The change in its choices (scenario × choice × …): unprompted, by price and by set point."""

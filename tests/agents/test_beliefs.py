@@ -1,3 +1,4 @@
+import re
 from datetime import date, timedelta
 
 import numpy as np
@@ -209,3 +210,21 @@ def test_bayesian_updating_counts_each_day_of_a_history_once():
 def test_a_bad_belief_says_what_is_wrong(belief, message):
     with pytest.raises(InputError, match=message):
         studied(belief)
+
+
+def test_the_manuals_own_belief_and_risk_attitude_run_from_a_file(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "beliefs.md").read_text(encoding="utf-8")
+    parts = tmp_path / "my_parts.py"
+    parts.write_text("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), encoding="utf-8")
+    row = {
+        "select": "W",
+        "belief": {"kind": "biased", "shift": -1, "of": f"{parts}:Persistence"},
+        "risk": {"kind": f"{parts}:Exponential", "aversion": 0.01},
+    }
+    model = build_model(load_study({"case": "copperplate", "agents": [row]}))
+    model.step()
+    wind, farm = model.last.happened.values.item(), model.participants[2]
+    model.step()
+    assert model.offers.quantity[0, farm.index] == pytest.approx(wind - 1)
+    sure = farm.risk.value(np.array([0.0, 100]), np.array([0.5, 0.5]))
+    assert sure == pytest.approx(-100 * np.log((1 + np.exp(-1)) / 2))
