@@ -54,6 +54,8 @@ def _indices(blocks: Floats, confidence: float) -> Iterator[dict[str, float]]:
 
     def estimate(samples: Indices) -> Any:
         chosen = blocks[:, None, samples]
+        # SciPy fails on a single key, so A is added as a last one that changes nothing.
+        chosen = np.concatenate([chosen, chosen[:1]])
         found = stats.sobol_indices(
             func={"f_A": chosen[0], "f_B": chosen[1], "f_AB": chosen[2:]}, n=len(samples)
         )

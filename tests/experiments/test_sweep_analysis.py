@@ -94,6 +94,12 @@ def test_sobol_indices_of_ishigamis_function():
     assert_says(problems(sobol_indices, result), "from every run")
 
 
+def test_a_single_drawn_key_explains_all_the_variance():
+    sweep = {"draws": {"x": {"draw": "uniform", "low": 0, "high": 1}}, "samples": 256, "sampling": "saltelli"}
+    table = sobol_indices(result_of(sweep, lambda runs: runs.x**2))
+    assert table[["first_order", "total_order"]].to_numpy() == pytest.approx(1, abs=0.05)
+
+
 def test_questions_that_the_runs_cannot_answer():
     result = result_of({"grid": {"design": ["a", "b"]}}, 1.0)
     assert_says(problems(means, result, "expected_costs"), "Did you mean 'expected_cost'?")

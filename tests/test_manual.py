@@ -1,0 +1,90 @@
+"""The manual's examples run, its links lead somewhere, and its schemas fit the files we ship."""
+
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import jsonschema
+import pytest
+from typer.testing import CliRunner
+
+from experiments.assembly import build_model
+from experiments.cli import app
+from experiments.examples import built_in_studies
+from experiments.schemas import schemas
+from experiments.study import StudyFile, load_study
+from scenarios import built_in_cases, load_case
+from scenarios.readers.documents import read_value, read_yaml
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+BLOCK = re.compile(
+    r"(?:this as\s+`(?P<file>[^`]+)`:\n\n)?^```(?P<language>\w*)\n(?P<text>.*?)^```", re.M | re.S
+)
+
+
+@each_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    """In order, in one folder. A block after "Save this as `name`:" is that file; only `sh` blocks are commands."""
+    monkeypatch.chdir(tmp_path)
+    script = ModuleType("manual")
+    monkeypatch.setitem(sys.modules, "manual", script)
+    for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
+        language, text = block["language"], block["text"]
+        if block["file"]:
+            Path(block["file"]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), vars(script))
+        elif language == "yaml":
+            check_yaml(text)
+        elif language == "sh":
+            for words in (shlex.split(line, comments=True) for line in text.splitlines()):
+                if words[:1] == ["radner"]:
+                    result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+                    assert result.exit_code == 0, result.output
+
+
+def check_yaml(text):
+    """A whole study or case must load. A fragment need only be YAML."""
+    data = read_value(text)
+    Path("example.yaml").write_text(text, encoding="utf-8")
+    if "case" in data:
+        build_model(load_study("example.yaml"))
+    elif "format" in data:
+        load_case("example.yaml")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+
+
+def test_every_study_key_is_in_the_manual():
+    manual = (ROOT / "docs" / "studies.md").read_text(encoding="utf-8")
+    assert [key for key in StudyFile.model_fields if f"| `{key}` |" not in manual] == []
+
+
+@pytest.mark.parametrize(("name", "files"), [("case", built_in_cases()), ("study", built_in_studies())])
+def test_schemas_are_current_and_accept_the_built_in_files(name, files):
+    def keys(schema):
+        return {
+            title: set(part.get("properties", ())) for title, part in (schema["$defs"] | {"": schema}).items()
+        }
+
+    shipped = json.loads((ROOT / "docs" / f"{name}.schema.json").read_text(encoding="utf-8"))
+    assert keys(shipped) == keys(schemas()[f"{name}.schema.json"])
+    for file in files.values():
+        jsonschema.validate(read_yaml(file).data, shipped)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"case": "two-bus", "generatrs": []}, shipped)
