@@ -22,6 +22,7 @@ from experiments.figures.style import (
     some_of,
     spreads,
 )
+from scenarios.arrays import Floats
 
 _HOLDERS = 6
 
@@ -42,13 +43,14 @@ def payoffs(view: MarketView) -> Plate | None:
                 "rasterized": len(points) > 500,
             }
             axes.plot(*points.T, label=f"{short(name)} ({_side(view, name)})", **style)
+            axes.plot(*_curve(view, name, *points.T), color=style["color"], linewidth=1)
         axes.axhline(0, color="0.45", linewidth=0.8)
         mean = ", mean of periods" * (view.periods > 1)
         axes.set(xlabel=f"Real-time price at the contract's bus{mean} ($/MWh)", ylabel="Net payoff ($)")
         fit_tails(axes, "x", prices[buses[shown]].to_numpy(), view.chances)
         fit_tails(axes, "y", paid[shown].to_numpy(), view.chances)
         legend(axes, 3)
-    caption = "What each holder's contracts pay it in each scenario, premiums included."
+    caption = "Marks are what a holder's contracts pay it in each scenario, premiums included."
     return Plate("Contract payoffs", figure, caption + some_of(len(shown), len(holders), "largest holders"))
 
 
@@ -77,6 +79,21 @@ def _holders(view: MarketView) -> list[str]:
         return []
     size = view.settled("contract_payment")[options["participant"].unique()].abs().max()
     return largest(size[size > NOISE], len(size))
+
+
+def _curve(view: MarketView, name: str, prices: Floats, paid: Floats) -> tuple[Floats, Floats]:
+    """What a holder's terms pay at every price, if that alone explains what it was paid; otherwise nothing."""
+    held = view.result.options[view.result.options["participant"] == name].dropna(subset="strike")
+    strike, premium, volume = held[["strike", "premium", "volume"]].to_numpy(float).T
+    between = np.geomspace(1e-4, 1, 100) * np.ptp(prices) + prices.min()  # smooth on a logarithmic axis too
+    grid = np.unique([*prices, *between, *strike.clip(prices.min(), prices.max())])
+    gain = np.maximum(grid[:, None] - strike, np.where(held["contract"] == "call", 0, -np.inf))
+    curve = (gain - premium) @ np.where(held["side"] == "buyer", volume, -volume)
+    return (
+        (grid, curve)
+        if np.allclose(np.interp(prices, grid, curve), paid, atol=1e-3)
+        else (grid[:0], curve[:0])
+    )
 
 
 def _side(view: MarketView, name: str) -> str:

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from experiments.figures import contracts, designs, network, participants, prices, rounds
 from experiments.figures.market_view import MarketView
-from experiments.figures.style import Plate, varies
-from experiments.figures.sweeps import sweep_figure
+from experiments.figures.style import BLUE, Plate, canvas, varies
+from experiments.figures.sweeps import label_of, sweep_figure
 from experiments.results import Result, load_results
 from experiments.sweeps.analysis import description
 from experiments.sweeps.description import Chart
@@ -48,7 +48,7 @@ def plates(result: Result, view: MarketView | None) -> dict[str, Plate]:
     drawn: dict[str, Plate | None] = {}
     figures = swept_figures(result) if "runs" in result.tables else []
     if any(varies(result.runs[figure].astype(float)) for figure in figures):
-        drawn["sweep"] = Plate("Across the sweep", sweep_figure(result, y=figures))
+        drawn["sweep"] = _sweep_plate(result, figures)
     for table, drawers in (("rounds", _OF_ROUNDS), ("designs", _OF_DESIGNS)):
         if table in result.tables:
             drawn |= {name: draw(result) for name, draw in drawers.items()}
@@ -67,3 +67,17 @@ def swept_figures(result: Result) -> list[str]:
         return asked
     usual = [name for name in ("expected_cost", *_TELLING) if name in known]
     return ([name for name in usual if varies(runs[name])] or usual)[:1]
+
+
+def _sweep_plate(result: Result, figures: list[str]) -> Plate:
+    sweep = description(result)
+    if sweep.get("grid") or sweep.get("draws"):
+        return Plate("Across the sweep", sweep_figure(result, y=figures))
+    with canvas(1, len(figures)) as (drawing, panels):
+        for axes, figure in zip(panels, figures, strict=True):
+            axes.hist(result.runs[figure].astype(float).dropna(), 20, color=BLUE, edgecolor="white")
+            axes.set(
+                xlabel=label_of(figure, sweep.get("figure", {}).get("labels", {})), ylabel="Runs (count)"
+            )
+            axes.locator_params(axis="y", integer=True)
+    return Plate("Across the replications", drawing, "Every run that gave a result, converged or not.")

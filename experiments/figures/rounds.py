@@ -84,7 +84,8 @@ def offers(result: Result) -> Plate | None:
         key: means[key].loc[:, varies(means[key], axis=0)] for key in (*_OFFERS, "day_ahead_mw")
     }
     chosen = {key: moving[key].loc[:, moving[key].columns.isin(choosers)] for key in _OFFERS}
-    for tables in (chosen, {key: moving[key] for key in _OFFERS}, {"day_ahead_mw": moving["day_ahead_mw"]}):
+    set_points = {} if "units_on" in result.rounds else {"day_ahead_mw": moving["day_ahead_mw"]}
+    for tables in (chosen, {key: moving[key] for key in _OFFERS}, set_points):
         if tables := {key: table for key, table in tables.items() if not table.empty}:
             break
     else:

@@ -122,7 +122,7 @@ def spreads(
 def fit_tails(axes: Axes, which: str, values: Floats, weights: Floats) -> None:
     """Where rare extremes would flatten the rest, make a labelled axis logarithmic beyond the usual values."""
     axis, sizes = getattr(axes, f"{which}axis"), np.abs(values).reshape(len(values), -1)
-    usual = np.quantile(sizes, 0.9, axis=0, weights=weights, method="inverted_cdf").max()
+    usual = np.quantile(sizes, 0.95, axis=0, weights=weights, method="inverted_cdf").max()
     if usual > NOISE and sizes.max() > 12 * usual:
         edge = 10.0 ** np.floor(np.log10(2 * usual))
         getattr(axes, f"set_{which}scale")("symlog", linthresh=edge)

@@ -217,7 +217,8 @@ def _prices_part() -> Part:
         ),
         equal("Designs whose printed prices pass the audit", accepted, len(DESIGNS), "recomputed"),
     ]
-    return Part("Table 3: prices", checks, "Some printed prices are one valid choice among many.")
+    note = "Some are one valid choice among many. The paper's 25.67 is taken as 77/3, as its Table 4 implies."
+    return Part("Table 3: prices", checks, note)
 
 
 def _profits_part() -> Part:

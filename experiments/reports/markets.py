@@ -174,12 +174,9 @@ def _headlines(view: MarketView, history: bool) -> Iterator[tuple[str, str]]:
         f"Lost opportunity{day}": summary.get("lost_opportunity_cost"),
     }
     yield from ((name, dollars(round(value, 6))) for name, value in figures.items() if value is not None)
-    for stage, prices in (
-        ("day-ahead", view.prices.day_ahead),
-        ("real-time", view.expect(view.prices.real_time)),
-    ):
-        if np.isfinite(price := prices.mean()):
-            yield f"{stage.capitalize()} price, mean{day}", f"{dollars(round(price, 6))}/MWh"
+    for stage in ("Day-ahead", "Real-time"):
+        if (price := summary.get(f"mean_{stage.lower().replace('-', '_')}_price")) is not None:
+            yield f"{stage} price, mean{day}", f"{dollars(round(price, 6))}/MWh"
     if summary["expected_spilled_mwh"] > NOISE:
         yield (
             f"Spillage{day}",

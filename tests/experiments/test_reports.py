@@ -153,7 +153,9 @@ def test_failed_audits_and_gaps_are_alarms(cleared, tmp_path, change, words):
 def test_options_and_beliefs(tmp_path):
     result = experiments.run("stackelberg")
     assert "cut the buyers' variance of payment by 45.01%" in read(result, tmp_path).finding  # 225 of 499.92
-    price, payoff = line(experiments.plot(result)["option_payoffs"], "R (buyer)").get_data()
+    *_, marks, curve, _ = experiments.plot(result)["option_payoffs"].axes[0].lines
+    price, payoff = np.hstack([marks.get_data(), curve.get_data()])
+    assert (marks.get_label(), len(set(price)) > 50) == ("R (buyer)", True)
     premium, strike, volume = result.options.iloc[0][["premium", "strike", "volume"]]
     assert list(payoff) == pytest.approx(volume * (np.maximum(price - strike, 0) - premium), abs=1e-5)
     hopeful = [{"select": "WP", "belief": {"probabilities": {"high": 1, "low": 0}}}]
@@ -161,6 +163,15 @@ def test_options_and_beliefs(tmp_path):
     # It sells 50 MW at 30, and in low wind buys back 40 at 200.
     assert list(line(beliefs, "Under its own belief").get_xdata()) == [1500]
     assert list(line(beliefs, "Under the truth").get_xdata()) == pytest.approx([1500 - 0.4 * 8000])
+
+
+def test_a_history_is_told_in_days(public_data, tmp_path):
+    study = {"case": public_data / "rts-gmlc", "history": {"start": "2020-07-06"}, "rounds": 2}
+    result = experiments.run(study | {"certificate": False}, out=tmp_path / "run")
+    page, mean = read(result, tmp_path), result.rounds["realized_cost"].mean()
+    assert f"Over 2 days from 2020-07-06 the market cost ${mean:,.0f} a day" in page.finding
+    assert "The last day, 2020-07-07" in page.texts["h2"]
+    assert {"Day by day", "Prices over time", "Believed against true profit"} <= set(page.texts["h3"])
 
 
 def test_a_commitment_shows_the_units_that_switch(tmp_path):
@@ -217,6 +228,9 @@ def test_sweeps_finished_failed_and_unfinished(tmp_path):
     assert "Run 4: <b>no</b>" in page.text
     page = read(replace(result, tables={"runs": runs.iloc[3:, :7]}), tmp_path)
     assert (page.finding, page.images) == ("No run gave a result.", [])
+
+    repeats = replace(result, summary=result.summary | {"study": {"case": "two-bus", "sweep": {}}})
+    assert sum(bar.get_height() for bar in experiments.plot(repeats)["sweep"].axes[0].patches) == 4
 
     (tmp_path / "sweep" / "summary.json").unlink()
     assert "UNFINISHED" in read(tmp_path / "sweep", tmp_path).alarms
