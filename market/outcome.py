@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from market.fleet import Fleet
+from market.links import least_flows
 from market.offers import Offers
 from scenarios import ScenarioSet
 from scenarios.arrays import Floats, Indices, freeze
@@ -43,7 +44,7 @@ class Schedule:
         fleet = self.offers.fleet
         if self.link_flows is None:
             return None
-        return fleet.network.flows(fleet.by_bus(self.set_points), self.link_flows)
+        return least_flows(fleet.network, fleet.by_bus(self.set_points), self.link_flows)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +55,7 @@ class Outcome:
     scenarios: ScenarioSet
     output: Floats  # scenario × period × participant: the whole output, not the deviation
     prices: Floats  # scenario × period × bus
-    link_flows: Floats  # scenario × period × link
+    link_flows: Floats  # scenario × period × link: any that carry the output; `flows` has the least
     premium: Floats  # scenario × period × participant, $ asked for moving from the set point
 
     def __post_init__(self) -> None:
@@ -80,7 +81,7 @@ class Outcome:
     @cached_property
     def flows(self) -> Floats:
         """Scenario × period × line."""
-        return self.fleet.network.flows(self.fleet.by_bus(self.output), self.link_flows)
+        return least_flows(self.fleet.network, self.fleet.by_bus(self.output), self.link_flows)
 
     @cached_property
     def payment(self) -> Floats:
