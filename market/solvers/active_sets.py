@@ -77,10 +77,14 @@ class QuadraticAuction(ReusingAuction[_ActiveSet]):
 
     def _solve(self, batch: Batch, instance: int) -> _ActiveSet | None:
         base, upper, cost = self._data(batch, instance)
+        # An interior point stalls between the far bounds that stand in for no limit.
+        lower, links = self._lower.copy(), self._network.links
+        lower[len(self._levels) :] = self._network.min_flow[links]
+        upper[len(self._levels) :] = self._network.max_flow[links]
         while True:
             matrix, driven = self._factors @ self._injects, self._factors @ base
             rows = (sparse.csr_array(matrix), self._row_lower - driven, self._row_upper - driven)
-            solution = solve_quadratic(StandardForm(self._lower, upper, cost, self._slope, *rows))
+            solution = solve_quadratic(StandardForm(lower, upper, cost, self._slope, *rows))
             if solution is None:
                 return None
             injection = base + self._injects @ solution.values

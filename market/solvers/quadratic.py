@@ -32,22 +32,44 @@ def solve_quadratic(form: StandardForm) -> Solution | None:
         rows = sparse.vstack([matrix[np.flatnonzero(live)], sparse.eye_array(free.sum())], format="csr")
         lower = np.concatenate([(form.row_lower - offset)[live], form.lower[free]])
         upper = np.concatenate([(form.row_upper - offset)[live], form.upper[free]])
-        found = _solve(form.cost[free], form.slope[free], rows, lower, upper)
+        found = _solve_rescaled(form.cost[free], form.slope[free], rows, lower, upper)
         if found is None:
             return None
         values[free], duals[live] = found[0], found[1][: live.sum()]
     return form.solution(np.clip(values, form.lower, form.upper), duals)
 
 
-def _solve(
+def _solve_rescaled(
     cost: Floats, slope: Floats, rows: Any, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats] | None:
+    """In units that suit the tolerances, which on a system of gigawatts would be finer than rounding."""
+    bounds = np.abs(np.concatenate([lower, upper]))
+    mw = _unit(bounds[np.isfinite(bounds)])
+    price = _unit(np.abs(cost))
+    program = (cost / price, slope * mw / price, rows, lower / mw, upper / mw)
+    try:
+        found = _solve(*program)
+    except MarketError:
+        # With no interior, as on an island of loads alone, the duals run away. Stop sooner, and polish from there.
+        found = _solve(*program, rough=True)
+    return None if found is None else (found[0] * mw, found[1] * price)
+
+
+def _unit(sizes: Floats) -> float:
+    """A power of two, so that dividing loses nothing, which brings the typical size under 256."""
+    sizes = sizes[sizes > 1e-6]
+    return float(2 ** max(np.ceil(np.log2(np.median(sizes) / 256)), 0)) if len(sizes) else 1.0
+
+
+def _solve(
+    cost: Floats, slope: Floats, rows: Any, lower: Floats, upper: Floats, *, rough: bool = False
 ) -> tuple[Floats, Floats] | None:
     equal = np.flatnonzero(upper - lower <= 1e-11)
     capped, floored = (np.setdiff1d(np.flatnonzero(np.isfinite(side)), equal) for side in (upper, lower))
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
-    settings.tol_feas = 1e-10
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-7 if rough else 1e-11
+    settings.tol_feas = 1e-7 if rough else 1e-10
     answer = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.diags_array(slope)),
         cost,
@@ -65,7 +87,7 @@ def _solve(
     ).astype(float)
     if polished := _polish(cost, slope, rows, lower, upper, values, duals):
         return polished
-    if answer.status == _STATUS.Solved or (answer.status == _STATUS.AlmostSolved and _is_close(answer)):
+    if answer.status in (_STATUS.Solved, _STATUS.AlmostSolved) and _is_close(answer):
         return values, duals
     raise MarketError(f"Clarabel stopped without an optimum: {answer.status}.")
 
