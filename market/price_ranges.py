@@ -11,6 +11,7 @@ from market.limits import forward_range
 from market.offers import Offers
 from market.outcome import Outcome
 from market.two_stage import Plan
+from market.two_stage.set_points import number_rows
 from scenarios import InputError, Problem
 from scenarios.arrays import Floats
 
@@ -31,11 +32,15 @@ def price_ranges(outcome: Outcome) -> PriceRanges:
     set_points, forward = schedule.piece_set_points, None
     planned: dict[int, Floats] = {}
     if isinstance(schedule, Plan):
-        announced = schedule.announced
+        announced, problem = schedule.announced, schedule.problem
+        # Scenarios that nobody can tell apart have one price, and so one range.
+        same = number_rows(offers.fleet.available(problem.belief) + 0.0)
         optimum = Point(announced.piece_output, announced.link_flows, set_points, schedule.link_flows)
-        forward, in_plan = SupportingPrices(schedule.problem.whole, optimum).ranges()
+        forward, in_plan = SupportingPrices(
+            problem.whole.averaged(same), optimum.averaged(same, problem.belief.probabilities)
+        ).ranges()
         planned = {
-            scenario: in_plan[place] for scenario, place in schedule.foreseen(outcome.scenarios).items()
+            scenario: in_plan[same[place]] for scenario, place in schedule.foreseen(outcome.scenarios).items()
         }
     elif schedule.link_flows is not None and schedule.prices is not None:
         forward = _alone(offers, *forward_range(offers), set_points, schedule.link_flows, None)
