@@ -33,13 +33,18 @@ def clear_real_time(offers: Offers, piece_set_points: Floats, scenarios: Scenari
 def outcome_of(schedule: Schedule, scenarios: ScenarioSet, dispatch: Dispatch) -> Outcome:
     fleet = schedule.offers.fleet
     output = fleet.pieces.total(dispatch.piece_output)
+    premium = fleet.premium(dispatch.piece_output, schedule.piece_set_points)
+    if fleet.pieces.may_leave_order(schedule.piece_set_points):
+        # Keeping a dear block on, to save premiums, costs more than the cost curve says.
+        skipped = dispatch.piece_output - fleet.pieces.split(output)
+        premium = premium + fleet.pieces.total(skipped * fleet.pieces.cost) * fleet.period_hours
     return Outcome(
         schedule=schedule,
         scenarios=scenarios,
         output=output,
         prices=dispatch.prices,
         link_flows=dispatch.link_flows,
-        premium=fleet.premium(dispatch.piece_output, schedule.piece_set_points),
+        premium=premium,
     )
 
 

@@ -68,6 +68,15 @@ class Pieces:
         filled = self.split(output)
         return self.total(filled * (self.cost + self.slope / 2 * filled if self.slope.any() else self.cost))
 
+    def may_leave_order(self, set_points: Floats) -> bool:
+        """Whether premiums on moves from these set points can fill a dear piece before a cheap one."""
+        later = np.flatnonzero(np.isfinite(self.start))
+        moves = np.array([self.cost - self.down_premium, self.cost + self.up_premium])
+        return bool(
+            (moves[:, later] < moves[:, later - 1]).any()
+            or np.abs(set_points - self.split(self.total(set_points))).max() > 1e-9
+        )
+
     @cached_property
     def _by_owner(self) -> Any:
         return summing(self.owner, len(self.first))
@@ -156,7 +165,7 @@ class Fleet:
         if count := sum(row.committable for row in self.case.generators):
             notes.append(
                 f"This design commits no unit, so the minimum outputs of {count} committable units are relaxed "
-                "to 0 MW, and their no-load and start-up costs are left out."
+                "to 0 MW, and their no-load and start-up costs, minimum times and start and stop limits are left out."
             )
         if self.case.reserves:
             notes.append("This design buys no reserves, so the case's reserve requirements are left out.")
