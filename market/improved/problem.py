@@ -102,8 +102,9 @@ class CapProblem:
         # These three differ from the case's in a fleet that stands for some periods alone.
         twin = replace(twin, ramp_up=fleet.ramp_up[order], ramp_down=fleet.ramp_down[order])
         vars(twin)["rating"] = fleet.rating[:, order]
+        quantity = offers.quantity[:, order].round(10)  # a mean's last bits depend on the order of scenarios
         return CapProblem(
-            Offers(twin, offers.quantity[:, order], offers.markup[:, order], offers.withheld[:, order]),
+            Offers(twin, quantity, offers.markup[:, order], offers.withheld[:, order]),
             reduce_scenarios(self.belief, len(self.belief))[0],
         )
 
