@@ -6,7 +6,7 @@ functions. It rises with r, so bisection finds the r that meets a Pearson target
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, TypeAlias
 
 import numpy as np
@@ -84,7 +84,8 @@ def copula_for_pearson(target: Floats, quantiles: Floats, names: Sequence[str]) 
         np.column_stack([alike[one], alike[other], wanted]), axis=0, return_index=True, return_inverse=True
     )
     coefficients = _hermite() @ weighted.T
-    roots = _invert(coefficients[:, one[solved]] * coefficients[:, other[solved]], wanted[solved])
+    series = coefficients[:, one[solved]] * coefficients[:, other[solved]]
+    roots = _invert(series, wanted[solved], least[solved], most[solved])
     matrix = np.eye(len(target))
     matrix[one, other] = matrix[other, one] = roots[copies.ravel()]
     return matrix
@@ -127,10 +128,18 @@ def _hermite(terms: int = 150) -> Floats:
     return np.array(rows)
 
 
-def _invert(polynomials: Floats, wanted: Floats) -> Floats:
-    """Where on [−1, 1] each rising polynomial (degree × pair) takes its wanted value."""
-    root = np.zeros_like(wanted)
+def _invert(series: Floats, wanted: Floats, least: Floats, most: Floats) -> Floats:
+    """Where on [−1, 1] each rising series (degree × pair), which runs from `least` to `most`, is as wanted.
+
+    The terms left out matter only near ±1, for marginals with jumps, and then fall as degree^(−3/2).
+    """
+    from scipy.special import erfc
+
+    root, value = np.zeros_like(wanted), partial(np.polynomial.polynomial.polyval, c=series, tensor=False)
+    missing_below, missing_above = least - value(root - 1), most - value(root + 1)
     for halving in range(1, 41):
-        reached = np.polynomial.polynomial.polyval(root, polynomials, tensor=False)
+        decay = np.sqrt(-len(series) * np.log(np.maximum(abs(root), 1e-9)))
+        tail = np.exp(-(decay**2)) - np.sqrt(np.pi) * decay * erfc(decay)
+        reached = value(root) + np.where(root < 0, missing_below, missing_above) * tail
         root += np.sign(wanted - reached) / 2**halving
     return root

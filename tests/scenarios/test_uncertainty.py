@@ -211,3 +211,10 @@ def test_bad_descriptions_say_how_to_fix_them(keys, message):
 def test_unknown_keys_and_wrong_types_are_refused(keys):
     with pytest.raises(ValidationError):
         Uncertainty.model_validate(keys)
+
+
+@pytest.mark.parametrize("target", [-0.97, 0.97])
+def test_a_pearson_target_near_one_is_met_by_marginals_that_jump(target):
+    coin = {"select": ["W1", "W2"], "distribution": "bernoulli", "p": 0.5, "unit": "share"}
+    keys = {"correlation": target, "correlation_kind": "pearson", "sampling": "sobol", "samples": 2**14}
+    assert correlations(draw(marginals=[coin], **keys))[0, 1] == pytest.approx(target, abs=0.005)
