@@ -19,8 +19,12 @@ from scenarios.arrays import Floats
 class Cleared:
     deal: Deal
     bound: float  # no deal costs less
-    proven: bool  # the two are within the gap asked for
+    tolerance: float  # the gap asked for, in the cost's units
     tied: bool  # other strikes were found that do as well
+
+    @property
+    def proven(self) -> bool:
+        return self.bound >= self.deal.cost - self.tolerance
 
 
 class Search:
@@ -52,7 +56,7 @@ class Search:
                 heapq.heappush(queue, (bound, next(order), *half, relaxed))
         tied = self._is_tied()
         bound = min(closed, self._best.cost, *(node[0] for node in queue))
-        return Cleared(self._best, bound, bound >= self._cutoff, tied)
+        return Cleared(self._best, bound, self._tolerance, tied)
 
     @property
     def _tolerance(self) -> float:

@@ -72,14 +72,27 @@ class MakerMarket(Trading):
         self.book = self._write_up(schedule.offers.periods * self.model.fleet.period_hours)
 
     def regrets(self) -> Mapping[str, Regret]:
-        """A client can only refuse its trade. What the maker might gain is bounded by the gap in `evidence`."""
-        tolerance, regrets = max(self.problem.rounding, 1e-6), {}
-        for agent in (*self._clients, self.maker):
+        """A client can only refuse its trade. The maker could gain at most its search's gap."""
+        cleared, tolerance = self.maker.cleared, max(self.problem.rounding, 1e-6)
+        cost = cleared.deal.cost
+        gap, allowed = (self.problem.worth(cost, each) for each in (cost - cleared.bound, cleared.tolerance))
+        regrets = {MARKET_MAKER: Regret(gap, "bounded", allowed)}
+        for agent in self._clients:
             outcome = self.foresee(agent, self.model.last.outcome.schedule)
             gain = self.exposure(agent, outcome).gain(self.cash_flow(agent.name, outcome).sum(axis=1))
-            search = "bounded" if agent is self.maker else "exact"
-            regrets[agent.name] = Regret(max(-float(gain), 0.0), search, tolerance)
+            regrets[agent.name] = Regret(max(-float(gain), 0.0), "exact", tolerance)
         return regrets
+
+    def finished(self) -> bool:
+        """Truthful agents of fixed beliefs pose the same problem every round, so a gap left open stays open."""
+        model = self.model
+        changes = model.last.day or model.beliefs_learn or hasattr(model.operator.rule, "observe")
+        return not changes and all(agent.truthful for agent in model.participants)
+
+    def figures(self) -> dict[str, object]:
+        """A maker that does not trade has quoted no terms."""
+        unquoted = () if self.maker.cleared.deal.matched else ("option_premium", "option_strike")
+        return super().figures() | dict.fromkeys(unquoted)
 
     def evidence(self) -> Evidence:
         cleared, sign = self.maker.cleared, -1 if self._terms.objective == "surplus" else 1
@@ -96,6 +109,8 @@ class MakerMarket(Trading):
             agent: Party(self.exposure(agent, outcome), own)
             for (agent, outcome), own in zip(foreseen.items(), rows, strict=True)
         }
+        # Tolerances grow with the volumes allowed, and nobody can trade more than the whole other side.
+        matchable = min(sum(map(self.max_volume, side)) for side in (self.buyers, self.sellers))
         clients = [
             Client(
                 parties[agent].exposure,
@@ -103,7 +118,7 @@ class MakerMarket(Trading):
                 buys=agent in self.buyers,
                 prices=np.concatenate([bus_prices(view, self.bus(agent)) for view in views]),
                 hedged=energy_position(agent.name, foreseen[self.maker], self.hedge),
-                max_volume=self.max_volume(agent),
+                max_volume=min(self.max_volume(agent), matchable),
             )
             for agent in self._clients
         ]

@@ -160,6 +160,13 @@ class Matching:
             self._total_variance(foreseen) - self._total_variance(0.0), strikes, premiums, matched, spare
         )
 
+    def worth(self, cost: float, saving: float) -> float:
+        """$: a saving on this cost. One of variance counts as the fall in the square root of the total."""
+        if self.objective == "surplus":
+            return saving
+        variance = max(self._total_variance(0.0) + cost, 0.0)
+        return float(np.sqrt(variance) - np.sqrt(max(variance - saving, 0.0)))
+
     def same_as(self, other: "Matching") -> bool:
         return self.maker.exposure.same_as(other.maker.exposure) and all(
             new.exposure.same_as(old.exposure)

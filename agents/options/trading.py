@@ -22,6 +22,10 @@ from scenarios.arrays import Floats, Indices
 if TYPE_CHECKING:
     from agents.model import MarketModel
 
+_MOST_VOLUME = (
+    10_000  # times the largest trader's capacity. Beyond it a hedge is lost in the searches' tolerances
+)
+
 
 @dataclass(frozen=True, config=STRICT, kw_only=True)
 class Terms(ABC):
@@ -93,6 +97,10 @@ class Trading:
         self.sellers, self.buyers = (
             [agents[name] for name in side] for side in terms.parties(model.fleet.names)
         )
+        largest = max(getattr(agent, "capacity", 0.0) for agent in (*self.sellers, *self.buyers))
+        if 0 < (most := _MOST_VOLUME * largest) < (terms.max_volume or 0.0):
+            message = f"a max_volume of {terms.max_volume:g} MW is too large to search precisely"
+            raise InputError(Problem(message, f"Give at most {most:g}, or leave it out for the capacities."))
 
     def cash_flow(self, name: str, outcome: Outcome, periods: Indices | None = None) -> Floats:
         """Terms are the same in every period, so it does not matter which the outcome's are."""

@@ -6,6 +6,7 @@ import pytest
 from agents import certify
 from agents.options.maker import MarketMaker
 from experiments import run
+from scenarios import InputError, load_case
 from tests.support.options import VOLUME, play, position, random_market, value
 
 MOST = 30.0
@@ -97,10 +98,31 @@ def test_never_negative_makes_the_seller_carry_what_the_maker_would_have():
 
 def test_a_search_cut_short_says_so_and_still_gives_a_bound():
     settings = {"agents": [], "options.never_negative": True, "options.node_limit": 1}
-    summary = run("hedging", settings).summary
+    result = run("hedging", settings)
+    summary = result.summary
     assert not summary["maker_proven"]
     assert summary["maker_bound"] < summary["maker_objective"] <= 0
     assert any("may not be its best" in note for note in summary["notes"])
+    before = result.hedging.query("measure == 'profit' and participant != 'market_maker'")["variance_before"]
+    found, least = (before.sum() + summary[key] for key in ("maker_objective", "maker_bound"))
+    assert summary["nash_conv"] == pytest.approx(found**0.5 - max(least, 0) ** 0.5)
+    assert (summary["converged"], summary["rounds"]) == (False, 1)
+
+
+def test_a_seller_of_boundless_capacity_changes_no_trade():
+    case = load_case("call-option", overrides={"generators.P.capacity": 1e9})
+    summary = run("market-maker", {"case": case, "options.max_volume": None}).summary
+    assert summary["maker_objective"] == pytest.approx(-600, rel=1e-4)
+
+
+def test_a_maker_that_does_not_trade_reports_no_terms():
+    summary = run("market-maker", {"options.objective": "surplus"}).summary
+    assert [summary[f"option_{key}"] for key in ("volume", "premium", "strike")] == [0, None, None]
+
+
+def test_a_volume_limit_that_would_drown_the_trade_is_refused():
+    with pytest.raises(InputError, match=r"Give at most 2e\+06"):
+        run("market-maker", {"options.max_volume": 1e9})
 
 
 def test_the_24_bus_study_calms_every_buyer_and_seller():
