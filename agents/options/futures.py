@@ -50,6 +50,7 @@ class Bargain(NamedTuple):
     bid: float  # the most that the buyer would pay
     gains: tuple[float, float]  # $: the seller's, the buyer's
     tolerance: float  # $
+    quoted: bool = True  # False: the future would be void, so it has no ask or bid
 
 
 class FuturesMarket(Trading):
@@ -77,9 +78,10 @@ class FuturesMarket(Trading):
         )
 
     def evidence(self) -> Evidence:
+        quoted = [bargain for bargain in self._bargains if bargain.quoted]
         prices = {
-            "future_ask": min(bargain.ask for bargain in self._bargains),
-            "future_bid": max(bargain.bid for bargain in self._bargains),
+            "future_ask": min((bargain.ask for bargain in quoted), default=None),
+            "future_bid": max((bargain.bid for bargain in quoted), default=None),
         }
         return Evidence(True, self.figures() | prices, tuple(self._notes()))
 
@@ -98,7 +100,7 @@ class FuturesMarket(Trading):
         most = self.max_volume(seller, buyer)
         tolerance = max(1e-9 * most * np.abs(paid).max(), 1e-6)
         if not hours * most:
-            return Bargain(replace(one_mw, volume=0.0), 0.0, 0.0, (0.0, 0.0), tolerance)
+            return Bargain(replace(one_mw, volume=0.0), 0.0, 0.0, (0.0, 0.0), tolerance, quoted=False)
 
         def limits(volumes: Floats) -> tuple[Floats, Floats]:
             """$ for the whole volume: the seller's least and the buyer's most."""
@@ -140,13 +142,15 @@ class FuturesMarket(Trading):
 
     def _notes(self) -> Iterator[str]:
         schedule = self.model.last.outcome.schedule
+        if self._terms.requires_commitment and not isinstance(schedule, CommitmentSchedule):
+            yield "This design commits no unit, so requires_commitment plays no part."
         for bargain in self._bargains:
             future = bargain.future
             who, terms = (
                 f"{future.seller} and {future.buyer}",
                 f"{bargain.ask:.6g} and the buyer bids {bargain.bid:.6g}",
             )
-            if not (future.volume or bargain.ask or bargain.bid):
+            if not bargain.quoted:
                 yield f"There is no trade between {who}: the seller is to be off, or no volume is allowed."
             elif not future.volume:
                 yield f"There is no trade between {who}: the seller asks {terms} $/MWh."

@@ -23,6 +23,11 @@ def test_a_future_between_the_two_beliefs_keeps_the_unit_on(rule):
     assert result.settlement.groupby("scenario")["payment"].sum().abs().max() < 1e-6
 
 
+def test_a_seller_that_is_off_sets_no_ask():
+    summary = run("future", {"options.sellers": ["G90", "G100"], "rounds": 1}).summary
+    assert (summary["future_ask"], summary["future_bid"]) == pytest.approx((140, 145))
+
+
 @pytest.mark.parametrize(("price", "trades"), [(139.9, False), (140.1, True), (145, True), (145.1, False)])
 def test_a_set_price_trades_only_between_them(price, trades):
     result = run("future", {"options.price": price})
