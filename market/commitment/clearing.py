@@ -64,6 +64,7 @@ class Clearing:
         self.demand = demand or ReserveDemand.required(offers.fleet.case, scenarios)
         self.bias = np.broadcast_to(bias, (offers.periods, len(self.network.buses)))
         self.watched = np.zeros((len(scenarios), scenarios.periods, len(self.network.lines)), dtype=bool)
+        self.ties_shared = True  # False once `share_ties` has had to keep an optimum as it found it
         self._balance()
         self._reserve()
 
@@ -107,13 +108,22 @@ class Clearing:
         loose = (face.lower < face.upper)[filled.column]
         if np.bincount(filled.cell[loose] // filled.constant.shape[-1]).max(initial=0) > 1:
             tied = filled.column[loose]
-            solution = _smallest(form, optimum, tied, form.upper[tied])
+            solution = self._smallest(form, optimum, tied, form.upper[tied])
         if len(links := self._links.column):
             # With outputs settled, the links carry as little as they can.
             face.lower[filled.column] = face.upper[filled.column] = solution[filled.column]
             settled = face.solution(solution, np.zeros(len(face.row_lower)))
-            solution = _smallest(face, settled, links, np.ones(len(links)))
+            solution = self._smallest(face, settled, links, np.ones(len(links)))
         return np.clip(solution, form.lower, form.upper)
+
+    def _smallest(self, form: StandardForm, optimum: Solution, variables: Indices, size: Floats) -> Floats:
+        """The optimum with the least Σ x² / size."""
+        try:
+            return nearest_optimum(form, optimum, variables, np.zeros(len(variables)), size)
+        except MarketError:
+            # Full lines can leave an interior-point method no room to move in. The optimum at hand is as cheap.
+            self.ties_shared = False
+            return optimum.values
 
     def output(self, solution: Floats) -> Floats:
         """Scenario × period × participant."""
@@ -197,12 +207,3 @@ class Clearing:
         # With nothing wanted the row is slack, and its dual zero.
         floor = np.where(wanted.any(axis=-1, keepdims=True), 0.0, -np.inf)
         self._reserve_rows = self.model.constrain(self.supply.headroom.sum() - unmet, floor, np.inf)
-
-
-def _smallest(form: StandardForm, optimum: Solution, variables: Indices, size: Floats) -> Floats:
-    """The optimum with the least Σ x² / size."""
-    try:
-        return nearest_optimum(form, optimum, variables, np.zeros(len(variables)), size)
-    except MarketError:
-        # Full lines can leave an interior-point method no room to move in. The optimum at hand is as cheap.
-        return optimum.values

@@ -20,7 +20,7 @@ from market.offers import Offers
 from market.outcome import Schedule
 from market.registry import STRICT
 from market.solvers.milp import LIMIT_NAMES, relative_gap
-from scenarios import InputError, Problem, ScenarioSet
+from scenarios import Generator, InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
 from scenarios.errors import suggest
 
@@ -94,7 +94,7 @@ class UnitCommitment:
             production_cost=dispatch.cost,
             pricing=PRICING.name_of(scheme),
             pays_make_whole=self.make_whole,
-            pricing_notes=prices.notes,
+            real_time_notes=(*dispatch.notes, *prices.notes),
         )
 
     def biases(self, periods: int) -> Floats:
@@ -153,6 +153,11 @@ def _in_every_scenario(prices: Prices, fleet: Fleet, markets: tuple[int, ...]) -
     raise InputError(Problem("the pricing scheme's prices are not valid", fix))
 
 
+def _has_switching(row: Generator) -> bool:
+    limited = (row.start_up_limit, row.shut_down_limit) != (None, None)
+    return limited or any((row.start_up_cost, row.min_up_time, row.min_down_time))
+
+
 def _left_out(fleet: Fleet, periods: int) -> Iterator[str]:
     pieces, rows = fleet.pieces, [row for row in fleet.case.generators if row.committable]
     if (
@@ -161,6 +166,15 @@ def _left_out(fleet: Fleet, periods: int) -> Iterator[str]:
         or pieces.down_premium.any()
     ):
         yield "Unit commitment fixes no set points, so up_limit, down_limit and balancing premiums play no part."
+    if not fleet.day_ahead.all():
+        yield "Unit commitment has no day-ahead auction, so `day_ahead: false` plays no part."
+    if always_on := [
+        row.name for row in fleet.case.generators if not row.committable and _has_switching(row)
+    ]:
+        yield (
+            f"Without `committable: true`, {min(always_on)}{' and others' * (len(always_on) > 1)} cannot be off, "
+            "so start-up costs, minimum times and start and stop limits play no part there."
+        )
     unstated = all(row.initial_on is None and row.initial_output is None for row in rows)
     if periods > 1 and unstated and any(row.start_up_cost for row in rows):
         yield "The case gives no initial state, so every committable unit begins off and pays to start."

@@ -29,32 +29,54 @@ class Dispatch:
     cost: Floats  # true $ of production; a unit that is partly on is a smaller copy of itself
     link_flows: Floats
     lmp: Prices
+    unshared: tuple[str, ...]  # the scenarios whose ties the solver could not share pro rata
 
     def __post_init__(self) -> None:
         freeze(self)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.unshared:
+            return ()
+        others = f" and {len(self.unshared) - 1} more" * (len(self.unshared) > 1)
+        return (
+            f"In scenario {self.unshared[0]}{others}, the solver could not share equal offers pro rata. "
+            "Offered cost and LMPs are unaffected, but which of the tied participants produces is arbitrary.",
+        )
 
 
 def dispatch(offers: Offers, commitment: Commitment, scenarios: ScenarioSet) -> Dispatch:
     partly_on = np.max(abs(commitment.on - commitment.on.round()), axis=0) > 1e-9
 
-    def solve(some: ScenarioSet) -> tuple[tuple[Floats, ...], Prices]:
+    def solve(some: ScenarioSet) -> Dispatch:
         clearing = Clearing(offers, some, commitment, stepped=partly_on)
         prices, solution = clearing.prices(clearing.solve()), clearing.share_ties()
+        if not clearing.ties_shared and len(some) > 1:  # one scenario must not cost the others their shares
+            return _stacked(some, [solve(some.select([place])) for place in range(len(some))])
         supply, segments = clearing.supply, clearing.supply.segments
         filled = supply.filled.at(solution)
         above = supply.total(filled)
         hourly = supply.total(filled * (segments.cost + segments.slope / 2 * filled)) - offers.markup * above
-        arrays = (
-            supply.limits.lowest * commitment.on + above,
-            _headroom(supply, commitment, above),
-            supply.cost_at_lowest * commitment.on + hourly * offers.fleet.period_hours,
-            clearing.link_flows(solution),
+        return Dispatch(
+            scenarios=some,
+            output=supply.limits.lowest * commitment.on + above,
+            headroom=_headroom(supply, commitment, above),
+            cost=supply.cost_at_lowest * commitment.on + hourly * offers.fleet.period_hours,
+            link_flows=clearing.link_flows(solution),
+            lmp=prices,
+            unshared=() if clearing.ties_shared else tuple(some.names),
         )
-        return arrays, prices
 
-    arrays, prices = zip(*in_batches(offers, scenarios, solve), strict=True)
-    output, headroom, cost, link_flows = map(np.concatenate, zip(*arrays, strict=True))
-    return Dispatch(scenarios, output, headroom, cost, link_flows, joined(prices))
+    return _stacked(scenarios, in_batches(offers, scenarios, solve))
+
+
+def _stacked(scenarios: ScenarioSet, parts: Sequence[Dispatch]) -> Dispatch:
+    arrays = zip(*((part.output, part.headroom, part.cost, part.link_flows) for part in parts), strict=True)
+    output, headroom, cost, link_flows = map(np.concatenate, arrays)
+    unshared = tuple(name for part in parts for name in part.unshared)
+    return Dispatch(
+        scenarios, output, headroom, cost, link_flows, joined([part.lmp for part in parts]), unshared
+    )
 
 
 def in_batches(

@@ -64,6 +64,12 @@ class ShortfallProbability:
         if not case.reserves:
             required = ReserveDemand(np.zeros((len(belief), belief.periods, 1)), _shedding_value(schedule))
             notes.append("The case has no reserves, so the curve values the chance of shedding load.")
+        else:
+            notes += _note(
+                _may_shed(schedule, belief),
+                "load may be shed, but the curve values only a shortfall of reserve, so the price can fall "
+                "well below the expected LMP",
+            )
         error = _spare_capacity(schedule, forecast) - _spare_capacity(schedule, belief)
         ends = required.mw.cumsum(axis=-1)
         # Each scenario and requirement adds its value, weighted, to every MW short of where it would be met.
@@ -185,6 +191,15 @@ def _spare_capacity(schedule: CommitmentSchedule, scenarios: ScenarioSet) -> Flo
     limits, is_load = Limits.of(schedule.offers, scenarios), schedule.offers.fleet.is_load
     most = limits.lowest * schedule.commitment.on + limits.ceiling(schedule.commitment) * ~is_load
     return np.asarray(most.sum(axis=-1))
+
+
+def _may_shed(schedule: CommitmentSchedule, scenarios: ScenarioSet) -> Flags:
+    """Period: whether the producers that are on can fall short of the demand that does not respond to price."""
+    fleet = schedule.offers.fleet
+    responsive = fleet.available(scenarios) @ (fleet.is_load & np.isfinite(fleet.satiation))
+    return np.asarray(
+        scenarios.probabilities @ (_spare_capacity(schedule, scenarios) + responsive < -1e-6) > 0
+    )
 
 
 def _shedding_value(schedule: CommitmentSchedule) -> Floats:

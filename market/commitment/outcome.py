@@ -28,7 +28,7 @@ class CommitmentOutcome(Outcome):
     production_cost: Floats  # true $, before no-load and start-up costs
     pricing: str
     pays_make_whole: bool = False
-    pricing_notes: tuple[str, ...] = ()
+    real_time_notes: tuple[str, ...] = ()
 
     @property
     def on(self) -> Floats:
@@ -125,7 +125,7 @@ class CommitmentOutcome(Outcome):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.schedule.notes + self.pricing_notes
+        return self.schedule.notes + self.real_time_notes
 
     @cached_property
     def figures(self) -> Mapping[str, object]:

@@ -92,7 +92,7 @@ def test_theorem_2_recovers_the_expected_price_or_says_why_not(seed, ramps):
     expected = case.scenarios.expect(play(schedule).prices)[:, 0]
     outcome = play(schedule, "ordc_expected_price")
     recovered = np.isclose(outcome.prices[0, :, 0], expected, atol=1e-4)
-    assert recovered.all() == (not outcome.pricing_notes)
+    assert recovered.all() == (not outcome.real_time_notes)
     at_forecast = play(schedule, scenarios=case.scenarios.mean())
     flexible = at_forecast.output[0, :, 3]
     holds = (flexible > 1e-6) & (flexible < 40 - 1e-6) & (expected >= case.generators[3].cost)

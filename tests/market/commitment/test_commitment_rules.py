@@ -8,6 +8,7 @@ import pytest
 
 from market import DESIGNS, Fleet, InfeasibleMarketError, MarketError, Offers, audit, clear
 from market.commitment import Prices, UnitCommitment
+from market.solvers.program import nearest_optimum
 from scenarios import (
     Case,
     Generator,
@@ -81,6 +82,43 @@ def test_equal_offers_share_pro_rata_and_the_price_is_the_last_accepted():
     )
     assert outcome.output[0, :, :2] == pytest.approx(np.array([[10, 30], [30, 90]]))
     assert outcome.prices.ravel() == pytest.approx([10, 10])
+
+
+def test_a_tie_that_cannot_be_shared_is_noted_and_spares_the_other_scenarios(monkeypatch):
+    def fussy(form, optimum, variables, target, size):
+        if optimum.values[variables].sum() > 50:
+            raise MarketError("Clarabel stopped without an optimum.")
+        return nearest_optimum(form, optimum, variables, target, size)
+
+    monkeypatch.setattr("market.commitment.clearing.nearest_optimum", fussy)
+    scenarios = ScenarioSet.of({"load": [30, 120]}, names=["low", "high"])
+    outcome = cleared(replace(day([0], Generator(name="twin", capacity=50, cost=100)), scenarios=scenarios))
+    assert outcome.output[0, 0, :2] == pytest.approx([10, 20])
+    assert outcome.expected_cost == pytest.approx(7500)
+    assert [note.split(",")[0] for note in outcome.notes] == ["In scenario high"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "words"),
+    [
+        ({"day_ahead": False}, "day_ahead: false"),
+        ({"committable": False, "start_up_cost": 90}, "base cannot be off"),
+    ],
+)
+def test_a_column_that_plays_no_part_is_noted(columns, words):
+    outcome = cleared(day([40], unit(**columns)))
+    assert outcome.expected_cost == pytest.approx(400)
+    assert words in outcome.notes[0]
+
+
+@pytest.mark.parametrize(("peak", "noted"), [(95, False), (110, True)])
+def test_the_probability_curve_says_when_it_leaves_lost_load_out(peak, noted):
+    case = day([0], reserves=[Reserve(name="spin", requirement=10, value=300)])
+    outcome = cleared(
+        replace(case, scenarios=ScenarioSet.of({"load": [30, peak]})), pricing="ordc_probability"
+    )
+    assert outcome.prices == pytest.approx(100 + 300 / 2)
+    assert any("load may be shed" in note for note in outcome.notes) == noted
 
 
 def test_reserves_share_headroom_dearest_first_and_loads_pay_for_them():
