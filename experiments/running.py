@@ -88,11 +88,15 @@ def _kind(note: str) -> str:
 
 def _unread_quantities(model: MarketModel) -> list[str]:
     changed = (model.offers.quantity != model.truthful_offers.quantity).any(axis=0)
-    names = [agent.name for agent in model.participants if changed[agent.index] and not quantity_counts(agent)]
+    names = [
+        agent.name for agent in model.participants if changed[agent.index] and not quantity_counts(agent)
+    ]
     if not names:
         return []
     who = min(names) + " and others" * (len(names) > 1)
-    return [f"This design does not read the day-ahead quantity of {who}, so that part of the offer has no effect."]
+    return [
+        f"This design does not read the day-ahead quantity of {who}, so that part of the offer has no effect."
+    ]
 
 
 def _result(

@@ -187,6 +187,32 @@ def test_each_day_starts_from_the_last_ones_state():
     assert costs == pytest.approx([2600, 4100, 2550])
 
 
+def test_the_notes_of_earlier_days_are_kept(tmp_path):
+    hours = "".join(f"2020-01-0{day} {hour}:00,40,40\n" for day in (1, 2) for hour in ("00", "12"))
+    (tmp_path / "days.csv").write_text("timestamp,load forecast,load actual\n" + hours)
+    (case := tmp_path / "case.yaml").write_text(
+        "period_hours: 12\n"
+        "generators: [{name: base, capacity: 50, cost: 10, committable: true, start_up_cost: 500}]\n"
+        "loads: [{name: load, demand: 50, value: 1000}]\n"
+    )
+    history, market = {"file": str(tmp_path / "days.csv")}, {"design": "unit_commitment"}
+    result = experiments.run({"case": case, "market": market, "history": history, "rounds": 2})
+    assert result.rounds["realized_cost"].tolist() == pytest.approx([10100, 9600])
+    assert any(note.startswith("Round 1: The case gives no initial") for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize(("design", "noted"), [("unit_commitment", True), ("conventional", False)])
+def test_a_quantity_that_the_design_does_not_read_is_noted(design, noted):
+    agents = [{"select": "wind", "rule": {"kind": "fixed", "quantity": 3}}]
+    result = experiments.run(
+        {"case": TENS, "market": {"design": design}, "agents": agents, "certificate": False}
+    )
+    assert (
+        any("does not read the day-ahead quantity of wind" in note for note in result.summary["notes"])
+        == noted
+    )
+
+
 @pytest.mark.parametrize(
     ("agents", "market", "words"),
     [
