@@ -13,6 +13,6 @@ def main() -> None:
     least, most = np.array([(unit.min_output, unit.capacity) for unit in case.generators]).T
     networks = [pypsa_network(case, least, most) for _ in range(3)]
     peer = timed(lambda: pypsa_clear(networks.pop()), repeats=3)
-    require(np.isclose(ours.answer.expected_cost, peer.answer[0], rtol=1e-7), "cost")
+    require(np.allclose(ours.answer.expected_cost, peer.answer[0], rtol=1e-7), "cost")
     require(np.allclose(ours.answer.prices[0], peer.answer[1], atol=1e-3), "prices")
     compare("PyPSA", ours, peer)
