@@ -70,6 +70,8 @@ def _solve(
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = 1e-7 if rough else 1e-11
     settings.tol_feas = 1e-7 if rough else 1e-10
+    if rough:  # and a vast capacity beside a vast value of lost load must not pass for an unbounded program
+        settings.tol_infeas_rel = 1e-15
     answer = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.diags_array(slope)),
         cost,

@@ -125,3 +125,18 @@ def test_a_dear_block_run_before_a_cheap_one_costs_what_it_offered():
     assert outcome.total_cost == pytest.approx([210 + 50, 110, 0])
     assert outcome.cost[:, 0, 0] == pytest.approx([210, 100, 0])
     assert audit(outcome).passed
+
+
+def test_a_vast_unit_and_a_vast_value_of_lost_load_change_nothing():
+    firm = {"capacity": 100, "cost": 10, "up_limit": 0, "down_limit": 0}
+    case = Case(
+        generators=[
+            Generator(name="slack", capacity=1e9, cost=400),
+            Generator(name="gentle", cost_slope=0.01, **firm),
+            Generator(name="steep", cost_slope=0.02, **firm),
+        ],
+        renewables=[Renewable(name="wind", capacity=50)],
+        loads=[Load(name="city", demand=130, value=1e7)],
+        scenarios=ScenarioSet.of({"wind": [20, 50]}),
+    )
+    assert clear(case, "contingent").output[0, 0, :3] == pytest.approx([0, 220 / 3, 110 / 3], abs=1e-6)
