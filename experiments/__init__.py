@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from experiments.reports.writing import report
     from experiments.results import Result, load_results
     from experiments.running import run
-    from experiments.study import Study, load_study
+    from experiments.studies.study import Study, load_study
     from experiments.sweeps.analysis import means, paired_differences
     from experiments.sweeps.engine import replay, sweep
     from experiments.sweeps.sensitivity import sobol_indices
@@ -37,11 +37,11 @@ __all__ = [
 # Imported on first use, so that the command line starts without NumPy, pandas or Mesa.
 _HOMES = {
     "Result": "results",
-    "Study": "study",
+    "Study": "studies.study",
     "clear": "clearing",
     "compare": "comparison",
     "load_results": "results",
-    "load_study": "study",
+    "load_study": "studies.study",
     "means": "sweeps.analysis",
     "paired_differences": "sweeps.analysis",
     "plot": "figures.gallery",

@@ -12,8 +12,8 @@ import market
 from experiments.results import FORMAT, Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.tables import outcome_tables
-from experiments.user_code import with_user_code
+from experiments.studies.user_code import with_user_code
+from experiments.tables.outcome import outcome_tables
 from market import DESIGNS, Design, Outcome
 from scenarios import Case, load_case
 from scenarios.arrays import Floats

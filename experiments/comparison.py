@@ -13,7 +13,7 @@ from experiments.clearing import summarise
 from experiments.results import FORMAT, Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.user_code import with_user_code
+from experiments.studies.user_code import with_user_code
 from market import DESIGNS, Design, MarketError, Outcome
 from scenarios import Case, InputError, Problem, ScenarioSet, load_case
 from scenarios.arrays import Floats

@@ -5,7 +5,7 @@ from dataclasses import replace
 from agents import Certificate, MarketModel, certify
 from agents.dynamics import Trail
 from agents.efficiency import efficiency
-from experiments.study import CertificateSettings, StudyFile
+from experiments.studies.study import CertificateSettings, StudyFile
 
 _CYCLE_CHECKS = 10  # rounds between them
 

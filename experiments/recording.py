@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from agents import Round
-from experiments.commitment_tables import round_columns, round_detail
 from experiments.storage.parts import SECONDS_HELD, Parts, from_rows, joined, to_frame
+from experiments.tables.commitment import round_columns, round_detail
 from scenarios.arrays import Floats
 
 _VALUES_HELD = 100_000  # in each column of the detail

@@ -9,17 +9,17 @@ import pandas as pd
 
 from agents import Certificate, MarketModel, Participant
 from agents.players import quantity_counts
-from experiments.assembly import build_model
 from experiments.clearing import summarise
-from experiments.hedging import with_contracts
 from experiments.judging import Judge
-from experiments.populations import with_traits
 from experiments.recording import Recorder
 from experiments.results import Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.study import Study, StudySource, load_study
-from experiments.tables import outcome_tables
+from experiments.studies.assembly import build_model
+from experiments.studies.populations import with_traits
+from experiments.studies.study import Study, StudySource, load_study
+from experiments.tables.contracts import with_contracts
+from experiments.tables.outcome import outcome_tables
 from market import InfeasibleMarketError, audit
 from scenarios import ScenarioSet
 from scenarios.readers.snapshot import Snapshot

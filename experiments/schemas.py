@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from experiments.study import StudyFile
+from experiments.studies.study import StudyFile
 from experiments.sweeps.description import Sweep
 from scenarios.readers.schema import CaseFile
 

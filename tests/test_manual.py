@@ -11,11 +11,11 @@ import jsonschema
 import pytest
 from typer.testing import CliRunner
 
-from experiments.assembly import build_model
 from experiments.cli import app
 from experiments.examples import built_in_studies
 from experiments.schemas import schemas
-from experiments.study import StudyFile, load_study
+from experiments.studies.assembly import build_model
+from experiments.studies.study import StudyFile, load_study
 from scenarios import built_in_cases, load_case
 from scenarios.readers.documents import read_value, read_yaml
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from experiments.assembly import build_model
-from experiments.populations import has_draws
+from experiments.studies.assembly import build_model
+from experiments.studies.populations import has_draws
 from experiments.sweeps.plan import Plan
 from scenarios import InputError, Problem
 from scenarios.readers.snapshot import Snapshot

@@ -12,7 +12,7 @@ from experiments.figures.sweeps import sweep_figure
 from experiments.results import FORMAT, Result, runs_table
 from experiments.storage.folder import Folder
 from experiments.storage.parts import Parts
-from experiments.study import Study
+from experiments.studies.study import Study
 from experiments.sweeps.analysis import means, runs_of
 from experiments.sweeps.plan import Plan
 from scenarios import InputError

@@ -19,7 +19,7 @@ from experiments.results import Result
 from experiments.running import run
 from experiments.storage.folder import claim
 from experiments.storage.identity import fingerprint
-from experiments.study import StudySource, load_study
+from experiments.studies.study import StudySource, load_study
 from experiments.sweeps.checking import check
 from experiments.sweeps.conclusion import conclude
 from experiments.sweeps.job import Job, Report, Run

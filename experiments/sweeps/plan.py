@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.draws import is_draw, quantiles
-from experiments.study import Study
+from experiments.studies.draws import is_draw, quantiles
+from experiments.studies.study import Study
 from experiments.sweeps.description import Sweep
 from experiments.sweeps.job import Run
 from scenarios import Case, InputError, Problem

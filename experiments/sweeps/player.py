@@ -12,12 +12,12 @@ from typing import IO, Any
 import highspy
 import numpy as np
 
-from experiments.assembly import build_model
 from experiments.recording import Recorder
 from experiments.running import play
-from experiments.study import Study
+from experiments.studies.assembly import build_model
+from experiments.studies.study import Study
+from experiments.studies.user_code import where_in_user_code
 from experiments.sweeps.job import Job, Report, Run
-from experiments.user_code import where_in_user_code
 from market import MarketError
 from scenarios import InputError
 from scenarios.readers.snapshot import under

@@ -10,8 +10,8 @@ from scipy import stats
 
 import experiments
 from agents import BELIEFS, Behaviour, MarketModel, Outlook
-from experiments.assembly import build_model
-from experiments.study import load_study
+from experiments.studies.assembly import build_model
+from experiments.studies.study import load_study
 from scenarios import Case, Generator, History, InputError, Load, Renewable, ScenarioSet, load_case
 from tests.support.random_cases import random_case
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import experiments
 import market
-from experiments.draws import quantiles
-from experiments.populations import Population, drawn, populate
+from experiments.studies.draws import quantiles
+from experiments.studies.populations import Population, drawn, populate
 from scenarios import History, load_case
 from tests.support.inputs import assert_says, problems
 

@@ -1,8 +1,8 @@
 import pytest
 
 import experiments
-from experiments.settings import apply_setting
-from experiments.user_code import with_user_code
+from experiments.studies.settings import apply_setting
+from experiments.studies.user_code import with_user_code
 from tests.support.inputs import assert_says, problems, write
 
 AVERSE = {"kind": "cvar", "tail": 0.1}

@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt
 
 from experiments.examples import find_study
-from experiments.populations import Population
-from experiments.settings import apply_setting
+from experiments.studies.populations import Population
+from experiments.studies.settings import apply_setting
 from scenarios import Case, InputError, Problem
 from scenarios.readers import HistorySource
 from scenarios.readers.documents import Document, check_format, read_yaml

@@ -15,7 +15,7 @@ import pandas as pd
 from pydantic import Field
 
 from agents import Behaviour
-from experiments.draws import is_draw, quantiles
+from experiments.studies.draws import is_draw, quantiles
 from scenarios import Case, History, InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats
 from scenarios.rows import Renewable, Row

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from experiments.tables import Tables, extend_tables, tidy
+from experiments.tables.outcome import Tables, extend_tables, tidy
 from market import Outcome
 from market.commitment import CommitmentOutcome
 from scenarios.arrays import Floats

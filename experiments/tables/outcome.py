@@ -21,7 +21,7 @@ def tidy(axes: Mapping[str, Sequence[object]], **columns: Floats) -> pd.DataFram
 
 
 def outcome_tables(outcome: Outcome, ranges: PriceRanges | None = None) -> Tables:
-    import experiments.commitment_tables  # noqa: F401 (registers them, and imports this module)
+    import experiments.tables.commitment  # noqa: F401 (registers them, and imports this module)
 
     tables = {
         "dispatch": _dispatch(outcome),

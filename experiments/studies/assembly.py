@@ -13,11 +13,11 @@ from agents.nature import RecordedNature
 from agents.operator import OPERATOR_RULES
 from agents.options import MECHANISMS
 from agents.updates import UPDATES
-from experiments.draws import specimens
-from experiments.populations import PARTS, drawn, has_draws, populate
 from experiments.storage.identity import fingerprint
-from experiments.study import AgentRow, Study
-from experiments.user_code import with_user_code
+from experiments.studies.draws import specimens
+from experiments.studies.populations import PARTS, drawn, has_draws, populate
+from experiments.studies.study import AgentRow, Study
+from experiments.studies.user_code import with_user_code
 from market import DESIGNS
 from scenarios import Case, History, InputError, Problem, ScenarioSet, Uncertainty, load_case, load_history
 from scenarios.readers import find_case, read_probabilities, read_scenarios

@@ -14,7 +14,7 @@ from agents.behaviour import MARKET_MAKER, OPERATOR
 from agents.options.trading import Trading, energy_position
 from agents.risk import CVaR
 from experiments.results import Result
-from experiments.tables import tidy
+from experiments.tables.outcome import tidy
 from market import Outcome
 from market.options import Book
 from scenarios.arrays import Floats

@@ -1,0 +1,1 @@
+"""From arrays to the tables that users read."""
