@@ -54,7 +54,10 @@ class Registry(Generic[Part]):
         """Build a part from its name, its class, or `{kind: either, **arguments}`. A built part is returned."""
         arguments: dict[str, Any] = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
         kind = arguments.pop("kind", None)
-        if kind is None or isinstance(kind, str | int | float | list):
+        if kind is None:
+            fix = f"Give its `kind`, one of: {', '.join(self.names)}."
+            raise InputError(Problem(f"the {self.noun} is not named", fix))
+        if isinstance(kind, str | int | float | list | Mapping):
             return self._call(self.factory(kind), str(kind), arguments)
         if isinstance(kind, type | FunctionType):
             return self._call(kind, kind.__name__, arguments)

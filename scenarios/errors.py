@@ -37,7 +37,8 @@ class InputError(Exception):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The fix for an unknown name: the nearest known one, or else a short list."""
     names = list(known)
-    if nearest := get_close_matches(str(word), names, n=1):
+    same = [name for name in names if name.casefold() == str(word).casefold()]
+    if nearest := same or get_close_matches(str(word), names, n=1):
         return f"Did you mean {nearest[0]!r}?"
     if not names:
         return "Remove it."

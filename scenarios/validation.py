@@ -88,6 +88,8 @@ def _explain(keys: Keys, detail: ErrorDetails, model: type[BaseModel]) -> tuple[
         choices = str(context.get("expected_tags") or context["expected"]).replace(" or ", ", ")
         return f"{key} cannot be {quoted(given)}", suggest(given, choices.replace("'", "").split(", "))
     message = f"{key} is {'empty' if detail['input'] is None else quoted(detail['input'])}"
+    if kind == "too_short" and context.get("min_length") == 1:
+        return message, "List at least one."
     if expected := _EXPECTED.get(kind.partition("_")[0]):
         return message, "Give it a value." if kind == "string_too_short" else f"It must be {expected}."
     return message, detail["msg"].replace("Input should", "It must") + "."
