@@ -92,6 +92,8 @@ def draft_case(path: Path, overrides: Mapping[str, object], reading: Reading) ->
     else:
         document = read_yaml(path)
         check_format(document)
+        if "case" in document.data and document.data.keys().isdisjoint(TABLES):
+            raise refuse(path, "this is a study, not a case", "Play it with `radner run`, or name its case.")
     known = [*Settings.model_fields, *TABLES, "scenarios", "uncertainty"]
     whole = {key: deepcopy(value) for key, value in overrides.items() if "." not in key}
     document.data |= whole

@@ -13,6 +13,7 @@ from scenarios.history import History
 from scenarios.readers.assembly import assemble
 from scenarios.readers.case_files import Reading, draft_case, find_case
 from scenarios.readers.history_tables import HistorySource, read_history
+from scenarios.readers.rts_gmlc import MOVE_WINDOW_MINUTES
 
 
 def load_history(
@@ -27,6 +28,9 @@ def load_history(
         path, overrides or {}, Reading(day=history.start, move_window_minutes=history.move_window_minutes)
     )
     case = assemble(draft)
+    if not draft.history and history.move_window_minutes != MOVE_WINDOW_MINUTES:
+        fix = "Remove it, and give generators an up_limit and a down_limit."
+        raise InputError(Problem("move_window_minutes applies only to RTS-GMLC", fix))
     layers = [draft.history()] if draft.history else []
     layers += [read_history(history, case, base)] if history.file else []
     if not layers:
