@@ -12,7 +12,7 @@ import market
 from experiments.results import FORMAT, Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.studies.user_code import with_user_code
+from experiments.studies.parts import create
 from experiments.tables.outcome import outcome_tables
 from market import DESIGNS, Design, Outcome
 from scenarios import Case, load_case
@@ -29,7 +29,7 @@ def clear(
 ) -> Result:
     """`design` is a name or `{"kind": name, **settings}`. `price_ranges` adds each price's valid range."""
     with Snapshot().reading() as user_code:
-        rules = DESIGNS.create(with_user_code(design, Path()))
+        rules = create(DESIGNS, design)
     case = case if isinstance(case, Case) else load_case(case)
     identity = fingerprint(case, rules, *user_code.files.values())
     with claim_if_given(out, "clear", identity, {}) as folder:

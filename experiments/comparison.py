@@ -13,7 +13,7 @@ from experiments.clearing import summarise
 from experiments.results import FORMAT, Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.studies.user_code import with_user_code
+from experiments.studies.parts import create
 from market import DESIGNS, Design, MarketError, Outcome
 from scenarios import Case, InputError, Problem, ScenarioSet, load_case
 from scenarios.arrays import Floats
@@ -69,10 +69,10 @@ def _compared(case: Case, labelled: Mapping[str, Design], sample: ScenarioSet | 
 
 def _labelled(designs: Sequence[object] | Mapping[str, object]) -> dict[str, Design]:
     if isinstance(designs, Mapping):
-        labelled = {label: DESIGNS.create(with_user_code(spec, Path())) for label, spec in designs.items()}
+        labelled = {label: create(DESIGNS, spec) for label, spec in designs.items()}
     else:
         specs = [designs] if isinstance(designs, str) else designs
-        built = [DESIGNS.create(with_user_code(spec, Path())) for spec in specs]
+        built = [create(DESIGNS, spec) for spec in specs]
         labelled = {DESIGNS.name_of(design): design for design in built}
         if len(labelled) < len(built):
             fix = "Name each once; in Python, a mapping of labels to designs may repeat one."

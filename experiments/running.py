@@ -1,23 +1,26 @@
 """Play a study round after round, and gather what happened."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from math import isfinite, nan
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from agents import Certificate, MarketModel, Participant
+from agents.behaviour import MARKET_MAKER
 from agents.players import quantity_counts
+from agents.risk import is_neutral
 from experiments.clearing import summarise
 from experiments.judging import Judge
 from experiments.recording import Recorder
 from experiments.results import Result
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
-from experiments.studies.assembly import build_model
+from experiments.studies.assembly import blaming_agents, build_model
 from experiments.studies.populations import with_traits
-from experiments.studies.study import Study, StudySource, load_study
+from experiments.studies.study import Study, StudySource, read_study
 from experiments.tables.contracts import with_contracts
 from experiments.tables.outcome import outcome_tables
 from market import InfeasibleMarketError, audit
@@ -33,12 +36,13 @@ def run(
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """`settings` are dotted keys, as for `--set`. `progress` is told the rounds played and the most there will be."""
-    study = load_study(study, settings)
+    study = read_study(study, settings)
     with Snapshot().reading() as snapshot:
         model = build_model(study)
     identity = fingerprint(study.spec, *snapshot.files.values())
     with claim_if_given(out, "run", identity, study.resolved()) as folder:
-        result = play(study, model, Recorder(folder.parts if folder else None), progress)
+        with blaming_agents(study):
+            result = play(study, model, Recorder(folder.parts if folder else None), progress)
         if study.spec.sweep is not None:
             result.summary["notes"].append("The study's sweep was left aside: `radner sweep` runs it.")
         return result.stored(folder, identity)
@@ -99,6 +103,16 @@ def _unread_quantities(model: MarketModel) -> list[str]:
     ]
 
 
+def _idle_traits(study: Study, model: MarketModel) -> Iterator[str]:
+    operator = model.operator
+    trades = operator in getattr(model.contracts, "buyers", ())
+    if not (is_neutral(operator.risk) or trades) and type(operator.rule).__module__.startswith("agents."):
+        yield "The operator's risk attitude has no effect: it clears the market on expected cost."
+    named = any(MARKET_MAKER in np.atleast_1d(row.select) for row in study.spec.agents)
+    if named and all(agent.name != MARKET_MAKER for agent in model.agents):
+        yield "There is no market maker, so its row under `agents` has no effect."
+
+
 def _result(
     study: Study, model: MarketModel, recorder: Recorder, certificate: Certificate | None, findings: list[str]
 ) -> Result:
@@ -113,7 +127,8 @@ def _result(
         "seed": study.spec.seed,
         "study": study.resolved(),
     }
-    summary["notes"] += [*_unread_quantities(model), *(certificate.notes if certificate else ())]
+    summary["notes"] += [*_unread_quantities(model), *_idle_traits(study, model)]
+    summary["notes"] += certificate.notes if certificate else ()
     if "timed_out" in rounds and (late := int(rounds["timed_out"].iloc[:-1].sum())):
         summary["notes"].append(
             f"The commitment met its time limit in {late} earlier rounds: see their gaps."

@@ -1,6 +1,7 @@
 """The `radner` command. A command's module imports nothing heavy until the command runs."""
 
 import sys
+from io import TextIOWrapper
 
 import typer
 
@@ -11,6 +12,8 @@ from experiments.cli.report import report
 from experiments.cli.reproduce import reproduce
 from experiments.cli.run import run
 from experiments.cli.sweep import sweep
+
+_INTERRUPTED = 130  # Typer's exit code after Ctrl-C
 
 app = typer.Typer(
     help="Simulate wholesale electricity markets under uncertainty.",
@@ -32,8 +35,14 @@ for command in (
 
 def main() -> None:
     """Exit 0 on success, 2 on bad input and 1 otherwise."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
     try:
         app()
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            sys.exit("Stopped.")
+        raise
     except Exception as error:
         from market import MarketError
         from scenarios import InputError

@@ -19,6 +19,8 @@ def clear(
     """Clear one market on truthful offers. --set takes the case's keys, and the design's as market.KEY."""
     import experiments
     from experiments.cli.terminal import show
+    from experiments.studies.parts import spec_of
+    from experiments.studies.user_code import blaming_user_code
     from scenarios import load_case
 
     given = read_settings(settings)
@@ -26,7 +28,9 @@ def clear(
     amended = {
         key.removeprefix("case."): value for key, value in given.items() if not key.startswith("market.")
     }
-    rules["kind"] = rules.pop("design", design)
-    show(
-        experiments.clear(load_case(case, overrides=amended), rules, price_ranges=price_ranges, out=out), out
-    )
+    spec = spec_of({"design": design} | rules, "design", design)
+    with blaming_user_code():
+        result = experiments.clear(
+            load_case(case, overrides=amended), spec, price_ranges=price_ranges, out=out
+        )
+    show(result, out)

@@ -43,6 +43,7 @@ def compare(
     """Put market designs side by side. --set takes the case's keys, and a design's as improved.KEY."""
     from experiments import comparison
     from experiments.cli.terminal import show_verdict
+    from experiments.studies.user_code import blaming_user_code
     from scenarios import load_case
 
     names = [name.strip() for name in ",".join(design or comparison.DEFAULT_DESIGNS).split(",")]
@@ -50,11 +51,12 @@ def compare(
     amended = {}
     for key, value in read_settings(settings).items():
         head, _, rest = key.partition(".")
-        if head in designs:
+        if head in designs and rest != "kind":
             designs[head][rest] = value
         else:
             amended[key.removeprefix("case.")] = value
-    result = comparison.compare(load_case(case, overrides=amended), designs, in_sample=in_sample, out=out)
+    with blaming_user_code():
+        result = comparison.compare(load_case(case, overrides=amended), designs, in_sample=in_sample, out=out)
     _print_designs(result)
     _print_producers(result)
     show_verdict(result.summary, out)

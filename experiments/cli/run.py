@@ -5,7 +5,8 @@ def run(study: StudyArgument, out: Out = None, settings: Settings = None) -> Non
     """Let agents play a market, round after round."""
     import experiments
     from experiments.cli.terminal import progress_bar, show
+    from experiments.studies.user_code import blaming_user_code
 
-    with progress_bar("Rounds") as progress:
+    with blaming_user_code(), progress_bar("Rounds") as progress:
         result = experiments.run(study, read_settings(settings), out=out, progress=progress)
     show(result, out)

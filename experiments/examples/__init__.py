@@ -21,11 +21,20 @@ def find_study(source: str | Path) -> Path:
     built_in = built_in_studies()
     for path in (Path(source), Path(source) / "study.yaml", built_in.get(str(source))):
         if path and path.is_file():
+            if path.suffix.lower() == ".m":
+                raise not_a_study(path)
             return path
+    if str(source) in built_in_cases() or (Path(source) / "case.yaml").is_file():
+        raise not_a_study(source)
     nearby = [str(path) for path in Path(source).parent.glob("*.y*ml")]
     raise InputError(
         Problem("there is no such file or built-in study", suggest(source, [*built_in, *nearby]), str(source))
     )
+
+
+def not_a_study(source: str | Path) -> InputError:
+    fix = "Clear it with `radner clear`, or name it under `case:` in a study."
+    return InputError(Problem("this is a case, not a study", fix, str(source)))
 
 
 def copy_example(name: str, folder: Path) -> Path:
@@ -43,7 +52,11 @@ def copy_example(name: str, folder: Path) -> Path:
         raise InputError(
             Problem(f"{', '.join(taken)} would be overwritten", "Name a new folder.", str(folder))
         )
-    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        message = f"the folder cannot be made ({error.strerror})"
+        raise InputError(Problem(message, "Name a new folder.", str(folder))) from None
     for file in files:
         shutil.copyfile(file, folder / file.name)
     (folder / "study.yaml").write_text(text, encoding="utf-8")

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from agents import BELIEFS, RISKS, RULES, Behaviour, MarketModel
-from agents.behaviour import OPERATOR
+from agents.behaviour import MARKET_MAKER, OPERATOR
 from agents.contracts import OpenContracts
 from agents.nature import RecordedNature
 from agents.operator import OPERATOR_RULES
@@ -15,39 +15,36 @@ from agents.options import MECHANISMS
 from agents.updates import UPDATES
 from experiments.storage.identity import fingerprint
 from experiments.studies.draws import specimens
+from experiments.studies.parts import create, refuse_misspelt, spec_of
 from experiments.studies.populations import PARTS, drawn, has_draws, populate
-from experiments.studies.study import AgentRow, Study
+from experiments.studies.study import AgentRow, Study, in_order
 from experiments.studies.user_code import with_user_code
 from market import DESIGNS
+from market.registry import Registry
 from scenarios import Case, History, InputError, Problem, ScenarioSet, Uncertainty, load_case, load_history
 from scenarios.readers import find_case, read_probabilities, read_scenarios
 from scenarios.readers.snapshot import remembered
 from scenarios.validation import Keys
 
+_TABLES = ("probabilities", "scenarios", "uncertainty")  # a belief's keys that are read against the case
+_NOT_THEIRS = ((OPERATOR, "firm"), (MARKET_MAKER, "firm"), (MARKET_MAKER, "rule"))
+
 
 def build_model(study: Study) -> MarketModel:
     spec, problems = study.spec, _Problems(study)
-    key = fingerprint(spec.case, spec.amend, spec.history)
-    with problems.at("case"):
-        case, history = remembered(key, lambda: _world(study))
-    problems.check()
-    for name, population in spec.populations.items():
-        key = fingerprint(key, name, population, spec.seed if population.size else None)
-        with problems.at("populations", name):
-            case, history = remembered(key, partial(populate, case, history, name, population, spec.seed))
+    case, history = _populated_world(study, problems)
     with problems.at("market"):
-        settings = {key: with_user_code(value, study.folder) for key, value in spec.market.items()}
-        design = DESIGNS.create({"kind": settings.pop("design", "conventional"), **settings})
-    problems.check(unless_all_in=("market",))
+        design = create(DESIGNS, spec_of(spec.market, "design", "conventional"), study.folder)
     behaviours = [
         each for place in range(len(spec.agents)) for each in _behaviours(place, case, study, problems)
     ]
     with problems.at("options"):
         contracts = None if spec.options is None else _contracts(spec.options, case)
     with problems.at("update"):
-        update = UPDATES.create(with_user_code(spec.update, study.folder))
-    problems.check()
-    with problems.at("agents"):
+        update = create(UPDATES, spec.update, study.folder)
+    if problems.found or case is None:
+        raise in_order(problems.found)
+    with blaming_agents(study):
         start = spec.history.start if spec.history else None
         model = MarketModel(
             case,
@@ -59,11 +56,19 @@ def build_model(study: Study) -> MarketModel:
             update=update,
             seed=spec.seed,
         )
-    problems.check()
     if isinstance(model.nature, RecordedNature) and spec.rounds > model.nature.days_left:
         message = f"{spec.rounds} rounds need as many days, and the history has {model.nature.days_left} from its start"
         raise InputError(study.document.problem(("rounds",), message, "Start earlier, or play fewer rounds."))
     return model
+
+
+@contextmanager
+def blaming_agents(study: Study) -> Iterator[None]:
+    """Places at `agents` the problems that show only once they meet, or play."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*study.document.placed(error, ("agents",))) from None
 
 
 class _Problems:
@@ -71,22 +76,36 @@ class _Problems:
 
     def __init__(self, study: Study) -> None:
         self._document = study.document
-        self._found: list[tuple[Keys, Problem]] = []
+        self.found = list(study.faults)
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            here = self._document.problem(keys, "")
-            for problem in error.problems:
-                self._found.append(
-                    (keys, problem if problem.file else replace(problem, file=here.file, place=here.place))
-                )
+            self.found += self._document.placed(error, keys)
 
-    def check(self, unless_all_in: Keys = ()) -> None:
-        if any(keys[0] not in unless_all_in for keys, _ in self._found):
-            raise InputError(*dict.fromkeys(problem for _, problem in self._found))
+
+def _populated_world(study: Study, problems: _Problems) -> tuple[Case | None, History | None]:
+    """No case if it has a problem. The rest of the study is then checked as far as it can be without one."""
+    spec, known = study.spec, len(problems.found)
+    if spec.case is None:
+        return None, None
+    key = fingerprint(spec.case, spec.amend, spec.history)
+    try:
+        case, history = remembered(key, lambda: _world(study))
+    except InputError as error:
+        for problem in error.problems:
+            amended = problem.place.removeprefix("setting ")
+            keys = ("amend", amended) if amended in spec.amend else ("history" if spec.history else "case",)
+            own = replace(problem, file="") if amended in spec.amend else problem
+            problems.found += study.document.placed(InputError(own), keys)
+        return None, None
+    for name, population in spec.populations.items():
+        key = fingerprint(key, name, population, spec.seed if population.size else None)
+        with problems.at("populations", name):
+            case, history = remembered(key, partial(populate, case, history, name, population, spec.seed))
+    return (case, history) if len(problems.found) == known else (None, None)
 
 
 def _world(study: Study) -> tuple[Case, History | None]:
@@ -102,14 +121,18 @@ def _world(study: Study) -> tuple[Case, History | None]:
     return load_case(path, overrides=spec.amend), None
 
 
-def _contracts(options: Mapping[str, object], case: Case) -> OpenContracts:
-    settings = dict(options)
-    terms = MECHANISMS.create({"kind": settings.pop("mechanism", "bilateral"), **settings})
-    terms.parties([participant.name for participant in case.participants])
+def _contracts(options: Mapping[str, object], case: Case | None) -> OpenContracts:
+    terms = MECHANISMS.create(spec_of(options, "mechanism", "bilateral"))
+    if case:
+        terms.parties([participant.name for participant in case.participants])
     return terms
 
 
-def _behaviours(place: int, case: Case, study: Study, problems: _Problems) -> list[Behaviour]:
+def _selected(row: AgentRow, case: Case | None) -> list[str]:
+    return Behaviour(row.select).chosen([each.name for each in case.participants]) if case else []
+
+
+def _behaviours(place: int, case: Case | None, study: Study, problems: _Problems) -> list[Behaviour]:
     """One for a row, or one for each of its agents if it has draws."""
     row, keys = study.spec.agents[place], ("agents", place)
     given = {part: getattr(row, part) for part in PARTS}
@@ -125,7 +148,7 @@ def _behaviours(place: int, case: Case, study: Study, problems: _Problems) -> li
     with problems.at(*keys):
         for specimen in specimens(given):  # so that a bad choice is found even if nobody draws it
             behaviour(specimen)
-        names = Behaviour(row.select).chosen([participant.name for participant in case.participants])
+        names = _selected(row, case) if not problems.found else []
         own = {part: drawn(given[part], part, names, study.spec.seed, {}) for part in PARTS}
         return [
             replace(behaviour({part: own[part][at] for part in PARTS}), select=name)
@@ -134,18 +157,29 @@ def _behaviours(place: int, case: Case, study: Study, problems: _Problems) -> li
     return []
 
 
-def _behaviour(row: AgentRow, keys: Keys, case: Case, study: Study, problems: _Problems) -> Behaviour:
+def _behaviour(row: AgentRow, keys: Keys, case: Case | None, study: Study, problems: _Problems) -> Behaviour:
     parts: dict[str, object] = {}
     with problems.at(*keys, "select"):
-        Behaviour(row.select).chosen([participant.name for participant in case.participants])
-    rules = OPERATOR_RULES if row.select in (OPERATOR, [OPERATOR]) else RULES
-    for key, registry in (("rule", rules), ("belief", BELIEFS), ("risk", RISKS)):
-        if (spec := getattr(row, key)) is not None:
-            with problems.at(*keys, key):
-                spec = _with_tables(spec, (*keys, key), case, study) if key == "belief" else spec
-                parts[key] = with_user_code(spec, study.folder)
-                registry.create(parts[key])
+        _selected(row, case)
+    named = [row.select] if isinstance(row.select, str) else row.select
+    for name, key in _NOT_THEIRS:
+        if name in named and getattr(row, key) is not None:
+            problem = study.document.problem((*keys, key), f"{name} can have no {key}", "Remove it.")
+            problems.found.append(problem)
+    rules = OPERATOR_RULES if named == [OPERATOR] else RULES
+    registries: dict[str, Registry[Any]] = {"rule": rules, "belief": BELIEFS, "risk": RISKS}
+    for key, registry in registries.items():
+        if (spec := getattr(row, key)) is None or (key == "belief" and not case and _has_tables(spec)):
+            continue
+        with problems.at(*keys, key):
+            spec = _with_tables(spec, (*keys, key), case, study) if key == "belief" and case else spec
+            parts[key] = with_user_code(spec, study.folder)
+            create(registry, parts[key])
     return Behaviour(row.select, firm=row.firm, **parts)
+
+
+def _has_tables(belief: object) -> bool:
+    return isinstance(belief, Mapping) and any(key in _TABLES or _has_tables(belief[key]) for key in belief)
 
 
 def _with_tables(belief: object, keys: Keys, case: Case, study: Study) -> object:
@@ -165,6 +199,8 @@ def _with_tables(belief: object, keys: Keys, case: Case, study: Study) -> object
         if not isinstance(spec["scenarios"], ScenarioSet):
             spec["scenarios"] = read_scenarios(spec["scenarios"], case, study.folder)
         return spec | {"kind": "own"}
+    if kind is None:
+        refuse_misspelt(spec, ["kind", *_TABLES])
     if kind in BELIEFS.names:
         for key in spec.keys() & {"of", "prior"}:
             spec[key] = with_user_code(_with_tables(spec[key], (*keys, key), case, study), study.folder)

@@ -14,6 +14,7 @@ from typing import Any
 
 from scenarios import InputError, Problem
 from scenarios.errors import suggest
+from scenarios.rows import TABLES
 
 _PARTS = ("rule", "belief", "risk", "firm", "select")
 
@@ -22,6 +23,8 @@ def apply_setting(study: dict[str, Any], key: str, value: object) -> None:
     path = key.split(".")
     if not all(path) or (path[0] == "agents" and len(path) == 2 and not path[1].isdecimal()):
         raise _refusal(key, "it is not a whole key", "Name one such as market.design or agents.W1.rule.")
+    if path[0] in (*TABLES, "scenarios", "uncertainty"):
+        raise _refusal(key, "it is a key of the case", f"Write case.{key}.")
     parent: Any = study
     if path[0] in ("case", "amend") and len(path) > 1:
         parent, path = _child(study, "amend", key), [".".join(path[1:])]

@@ -1,19 +1,33 @@
 """A study: which case, which market, which agents, for how long."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
+from difflib import get_close_matches
+from math import inf
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+)
 
-from experiments.examples import find_study
+from experiments.examples import find_study, not_a_study
 from experiments.studies.populations import Population
 from experiments.studies.settings import apply_setting
 from scenarios import Case, InputError, Problem
 from scenarios.readers import HistorySource
 from scenarios.readers.documents import Document, check_format, read_yaml
+
+_CASE_KEYS = ("case", "amend", "history", "populations")
 
 
 class _Section(BaseModel):
@@ -23,7 +37,7 @@ class _Section(BaseModel):
 class AgentRow(_Section):
     """A part is a name, `file.py:Class`, or `{kind: either, **settings}`."""
 
-    select: str | list[str]
+    select: str | Annotated[list[str], Field(min_length=1)]
     rule: Any = None
     belief: Any = None
     risk: Any = None
@@ -61,10 +75,11 @@ class Study:
     spec: StudyFile
     folder: Path
     document: Document  # as written, to say where a problem stands
+    faults: tuple[Problem, ...] = ()  # only from `read_study`, whose `spec` then lacks the keys at fault
 
     def with_settings(self, settings: Mapping[str, object]) -> "Study":
         """A copy with dotted keys set, as by `--set`."""
-        return _checked(self.document, self.folder, settings)
+        return _sound(_checked(self.document, self.folder, settings))
 
     def resolved(self) -> dict[str, Any]:
         """Every key with its default filled in, as JSON."""
@@ -78,6 +93,11 @@ StudySource = str | Path | Mapping[str, Any] | Study
 
 def load_study(source: StudySource, settings: Mapping[str, object] | None = None) -> Study:
     """A study from a file, a built-in name, or a mapping with a file's keys. `settings` are as for `--set`."""
+    return _sound(read_study(source, settings))
+
+
+def read_study(source: StudySource, settings: Mapping[str, object] | None = None) -> Study:
+    """As `load_study`, but bad keys become the study's `faults`, to be reported with whatever else is wrong."""
     if isinstance(source, Study):
         return source.with_settings(settings) if settings else source
     if isinstance(source, Mapping):
@@ -86,24 +106,65 @@ def load_study(source: StudySource, settings: Mapping[str, object] | None = None
     return _checked(read_yaml(path), path.resolve().parent, settings or {})
 
 
+def in_order(problems: Iterable[Problem]) -> InputError:
+    """Each once, by file and line."""
+
+    def position(problem: Problem) -> tuple[int, float]:
+        line = re.match(r"line (\d+)", problem.place)
+        return files.index(problem.file), int(line[1]) if line else inf
+
+    once = list(dict.fromkeys(problems))
+    files = list(dict.fromkeys(problem.file for problem in once))
+    return InputError(*sorted(once, key=position))
+
+
+def _sound(study: Study) -> Study:
+    if study.faults:
+        raise in_order(study.faults)
+    return study
+
+
 def _checked(document: Document, folder: Path, settings: Mapping[str, object]) -> Study:
     check_format(document)
     if "case" not in document.data and document.data.keys() & {"generators", "loads", "base"}:
-        fix = "Clear it with `radner clear`, or name it under `case:` in a study."
-        raise InputError(Problem("this is a case, not a study", fix, document.file))
+        raise not_a_study(document.file)
     case = document.data.get("case")
     data = deepcopy(document.data, {id(case): case})
     for key, value in settings.items():
         apply_setting(data, key, value)
     document = Document(data, document.file, document.lines, document.notes)
-    spec = document.validate(StudyFile)
-    if not isinstance(spec.case, str | Path | Case):
+    try:
+        spec, faults = document.validate(StudyFile), []
+    except InputError as error:
+        spec, faults = _without_faults(data), list(error.problems)
+    if "case" in data and not isinstance(data["case"], str | Path | Case):
         fix = "Name a case file, a built-in case, a MATPOWER file or an RTS-GMLC folder."
-        raise InputError(document.problem(("case",), "case is not a path or a name", fix))
+        faults.append(document.problem(("case",), "case is not a path or a name", fix))
+        spec = spec.model_copy(update={"case": None})
     if spec.until and spec.certificate is False:
         message = "`until: converged` needs the certificate, which is turned off"
-        raise InputError(document.problem(("until",), message, "Remove one of the two."))
-    return Study(spec, folder, document)
+        faults.append(document.problem(("until",), message, "Remove one of the two."))
+    return Study(spec, folder, document, tuple(faults))
+
+
+def _without_faults(data: Mapping[str, Any]) -> StudyFile:
+    """The keys that are valid. There is no case if a key that shapes it is not, or may be misspelt."""
+    kept = _valid_keys(StudyFile, data, {"case": None})
+    if any(get_close_matches(str(key), _CASE_KEYS, cutoff=0.75) for key in data if key not in kept):
+        kept["case"] = None
+    if isinstance(data.get("agents"), list):
+        rows = [row if isinstance(row, Mapping) else {} for row in data["agents"]]
+        kept["agents"] = [_valid_keys(AgentRow, row, {"select": "*"}) for row in rows]
+    return StudyFile.model_validate(kept)
+
+
+def _valid_keys(model: type[BaseModel], data: Mapping[str, Any], required: dict[str, Any]) -> dict[str, Any]:
+    kept = dict(required)
+    for key, value in data.items():
+        with suppress(ValidationError, InputError):
+            model.model_validate(required | {key: value})
+            kept[key] = value
+    return kept
 
 
 def _described(value: object) -> str:

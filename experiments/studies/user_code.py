@@ -3,11 +3,13 @@
 import hashlib
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from traceback import extract_tb
+from traceback import FrameSummary, extract_tb
 from types import ModuleType
 
+from market import MarketError
 from scenarios.errors import InputError, Problem, suggest
 from scenarios.readers.files import read_bytes
 
@@ -38,9 +40,29 @@ def with_user_code(spec: object, folder: Path) -> object:
 
 def where_in_user_code(error: BaseException) -> str:
     """The last line of a user's file that an error passed through, such as `my_rules.py, line 12`; or nothing."""
+    frame = _last_frame(error)
+    return f"{Path(frame.filename).name}, line {frame.lineno}" if frame else ""
+
+
+@contextmanager
+def blaming_user_code() -> Iterator[None]:
+    """For the command line: an error that came through a user's file is bad input, at that line."""
+    try:
+        yield
+    except (InputError, MarketError):
+        raise
+    except (Exception, SystemExit) as error:
+        if not (frame := _last_frame(error)):
+            raise
+        message = f"`{frame.name}` fails ({type(error).__name__}: {error})"
+        fix = "Fix it. The same study run from Python gives the traceback."
+        raise InputError(Problem(message, fix, frame.filename, f"line {frame.lineno}")) from error
+
+
+def _last_frame(error: BaseException) -> FrameSummary | None:
     files = {module.__file__ for name, module in list(sys.modules.items()) if name.startswith(_PREFIX)}
     frames = [frame for frame in extract_tb(error.__traceback__) if frame.filename in files]
-    return f"{Path(frames[-1].filename).name}, line {frames[-1].lineno}" if frames else ""
+    return frames[-1] if frames else None
 
 
 def _load(path: Path) -> ModuleType:
@@ -59,5 +81,7 @@ def _load(path: Path) -> ModuleType:
         if isinstance(error, KeyboardInterrupt):
             raise
         message = f"the file fails to load ({type(error).__name__}: {error})"
-        raise InputError(Problem(message, "Fix it.", str(path), place)) from error
+        missing = isinstance(error, ModuleNotFoundError)
+        fix = "Install that module, or put its folder on PYTHONPATH." if missing else "Fix it."
+        raise InputError(Problem(message, fix, str(path), place)) from error
     return module

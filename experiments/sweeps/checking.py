@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from experiments.studies.assembly import build_model
+from experiments.studies.assembly import blaming_agents, build_model
 from experiments.studies.populations import has_draws
+from experiments.studies.study import Study
 from experiments.sweeps.plan import Plan
 from scenarios import InputError, Problem
 from scenarios.readers.snapshot import Snapshot
@@ -22,7 +23,7 @@ def check(plan: Plan) -> Snapshot:
     with Snapshot().reading() as snapshot:
         for number in dict.fromkeys(_telling_runs(plan)):
             try:
-                build_model(plan.study.with_settings(plan.run(number).settings))
+                _try(plan.study.with_settings(plan.run(number).settings))
             except InputError as error:
                 found |= {problem: number for problem in error.problems if problem not in found}
             except Exception:
@@ -32,6 +33,13 @@ def check(plan: Plan) -> Snapshot:
     if found:
         raise InputError(*(_in_run(problem, plan, number) for problem, number in found.items()))
     return Snapshot(snapshot.files)
+
+
+def _try(study: Study) -> None:
+    model = build_model(study)
+    with blaming_agents(study):
+        for agent in model.agents:
+            agent.believe(model.nature.outlook)
 
 
 def _telling_runs(plan: Plan) -> Iterator[int]:

@@ -19,7 +19,7 @@ from experiments.results import Result
 from experiments.running import run
 from experiments.storage.folder import claim
 from experiments.storage.identity import fingerprint
-from experiments.studies.study import StudySource, load_study
+from experiments.studies.study import StudySource, read_study
 from experiments.sweeps.checking import check
 from experiments.sweeps.conclusion import conclude
 from experiments.sweeps.job import Job, Report, Run
@@ -50,7 +50,7 @@ def sweep(
                 study, settings, out=folder, workers=workers, scheduler=scheduler, progress=progress
             )
             return replace(result, detail=dict(result.detail))
-    study = load_study(study, settings)
+    study = read_study(study, settings)
     plan = Plan.of(study)
     engine = _engine(workers, scheduler, Path(out))
     job = Job(_pickled(plan), check(plan), plan.sweep.timeout)
@@ -70,7 +70,7 @@ def replay(
     out: str | Path | None = None,
 ) -> Result:
     """One run of a sweep, alone and in this process, with every table that `run` gives."""
-    plan = Plan.of(load_study(study, settings))
+    plan = Plan.of(read_study(study, settings))
     if not 1 <= number <= len(plan):
         raise InputError(Problem(f"the sweep has no run {number}", f"Name one from 1 to {len(plan)}."))
     with threadpool_limits(1):

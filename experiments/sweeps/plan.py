@@ -6,14 +6,14 @@ design and rule meets the same weather and the same population, and their differ
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from experiments.studies.draws import is_draw, quantiles
-from experiments.studies.study import Study
+from experiments.studies.study import Study, in_order
 from experiments.sweeps.description import Sweep
 from experiments.sweeps.job import Run
 from scenarios import Case, InputError, Problem
@@ -35,10 +35,14 @@ class Plan:
     def of(cls, study: Study) -> "Plan":
         if study.spec.sweep is None:
             fix = "Add one, such as `sweep: {replications: 20, grid: {market.design: [conventional, contingent]}}`."
-            raise InputError(Problem("the study has no sweep", fix, study.document.file))
-        sweep = study.document.validate(Sweep, ("sweep",))
-        if problems := [study.document.problem(("sweep", *keys), *said) for keys, *said in _faults(sweep)]:
-            raise InputError(*problems)
+            raise in_order(study.faults or [Problem("the study has no sweep", fix, study.document.file)])
+        try:
+            sweep = study.document.validate(Sweep, ("sweep",))
+        except InputError as error:
+            raise in_order([*study.faults, *error.problems]) from None
+        problems = [study.document.problem(("sweep", *keys), *said) for keys, *said in _faults(sweep)]
+        if problems or study.faults:
+            raise in_order([*study.faults, *problems])
         drawn = _drawn(study, sweep)
         labels = {key: _labels(values) for key, values in (sweep.grid | drawn).items()}
         return cls(study.with_settings({"sweep": None}), sweep, drawn, labels)
@@ -128,10 +132,7 @@ def _drawn(study: Study, sweep: Sweep) -> dict[str, list[Any]]:
         try:
             drawn[key] = quantiles(draw, column)
         except InputError as error:
-            here = study.document.problem(("sweep", "draws", key), "")
-            raise InputError(
-                *(replace(each, file=here.file, place=here.place) for each in error.problems)
-            ) from None
+            raise InputError(*study.document.placed(error, ("sweep", "draws", key))) from None
     return drawn
 
 

@@ -22,7 +22,7 @@ MAX_MEGABYTES = 20
 MAX_DEPTH = 32
 MAX_ALIASED_VALUES = 200_000
 NAME_KEYS = frozenset(
-    {"name", "bus", "buses", "from", "to", "generator", "scenario", "select", "sellers", "buyers"}
+    {"name", "bus", "buses", "from", "to", "generator", "scenario", "select", "sellers", "buyers", "firm"}
 )
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
@@ -50,6 +50,10 @@ class Document:
 
     def problem(self, keys: Keys, message: str, fix: str = "") -> Problem:
         return Problem(message, fix, self.file, self.place(keys))
+
+    def placed(self, error: InputError, keys: Keys) -> list[Problem]:
+        """An error's problems, with those that name no file put at `keys`."""
+        return [each if each.file else self.problem(keys, each.message, each.fix) for each in error.problems]
 
     def validate(self, model: type[Model], at: Keys = ()) -> Model:
         """The data, or its part under `at`, as a `model`; or else an `InputError` with every problem."""
