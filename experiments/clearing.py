@@ -1,17 +1,15 @@
 """Clear one market on truthful offers, and describe any outcome."""
 
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from platform import python_version
 from typing import Any
 
 import numpy as np
 
 import market
-from experiments.results import FORMAT, Result
+from experiments.results import Result
+from experiments.storage import FORMAT
 from experiments.storage.folder import claim_if_given
-from experiments.storage.identity import fingerprint
+from experiments.storage.identity import fingerprint, versions
 from experiments.studies.parts import create
 from experiments.tables.outcome import outcome_tables
 from market import DESIGNS, Design, Outcome
@@ -60,11 +58,3 @@ def summarise(outcome: Outcome, design: Design, findings: list[str]) -> dict[str
 def _mean_price(prices: Floats | None) -> float | None:
     """Over the periods and buses that have one."""
     return None if prices is None or np.isnan(prices).all() else float(np.nanmean(prices))
-
-
-@cache
-def versions() -> dict[str, str]:
-    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
-
-
-_LIBRARIES = ("radner", "numpy", "scipy", "highspy", "clarabel", "pyomo", "mesa")

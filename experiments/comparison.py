@@ -10,13 +10,14 @@ import pandas as pd
 
 import market
 from experiments.clearing import summarise
-from experiments.results import FORMAT, Result
+from experiments.results import Result
+from experiments.storage import FORMAT
 from experiments.storage.folder import claim_if_given
 from experiments.storage.identity import fingerprint
 from experiments.studies.parts import create
+from experiments.tables.tidy import clean, kinds, variance
 from market import DESIGNS, Design, MarketError, Outcome
 from scenarios import Case, InputError, Problem, ScenarioSet, load_case
-from scenarios.arrays import Floats
 from scenarios.readers.snapshot import Snapshot
 
 DEFAULT_DESIGNS = ("conventional", "stochastic", "contingent", "improved")
@@ -112,7 +113,7 @@ def _risks(outcome: Outcome) -> dict[str, object]:
     possible = np.flatnonzero(scenarios.probabilities)
     worst, scenario = min((surplus[row], scenarios.names[row]) for row in possible)
     return {
-        "load_payment_variance": float(_variance(bill, scenarios.probabilities)),
+        "load_payment_variance": float(variance(bill, scenarios.probabilities)),
         "operator_worst_surplus": float(worst),
         "operator_worst_scenario": scenario,
     }
@@ -133,19 +134,14 @@ def _participants(outcome: Outcome, label: str) -> pd.DataFrame:
         "loss_probability": chance,
         "mean_loss": probabilities @ (-profit * loses) / np.where(chance > 0, chance, 1.0),
         "expected_payment": probabilities @ payment,
-        "payment_variance": _variance(payment, probabilities),
+        "payment_variance": variance(payment, probabilities),
     }
-    kinds = np.select([fleet.is_generator, fleet.is_renewable], ["generator", "renewable"], "load")
     names = {
         "design": label,
         "participant": [*fleet.names, "operator"],
-        "kind": [*kinds.tolist(), "operator"],
+        "kind": [*kinds(fleet), "operator"],
     }
-    return pd.DataFrame(names | {name: values.round(9) + 0.0 for name, values in figures.items()})
-
-
-def _variance(by_scenario: Floats, probabilities: Floats) -> Floats:
-    return np.asarray(probabilities @ (by_scenario - probabilities @ by_scenario) ** 2)
+    return pd.DataFrame(names | {name: clean(values) for name, values in figures.items()})
 
 
 def _joined(summaries: Mapping[str, dict[str, Any]], case: Case) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from agents import Round
 from experiments.storage.parts import SECONDS_HELD, Parts, from_rows, joined, to_frame
 from experiments.tables.commitment import round_columns, round_detail
+from experiments.tables.tidy import clean
 from scenarios.arrays import Floats
 
 _VALUES_HELD = 100_000  # in each column of the detail
@@ -94,7 +95,7 @@ def _stacked(
         "period": period + 1,
         axis: pa.DictionaryArray.from_arrays(label, pa.array(labels)),
     }
-    return pa.table(keys | {key: np.round(values, 9).ravel() + 0.0 for key, values in columns.items()})
+    return pa.table(keys | {key: clean(values).ravel() for key, values in columns.items()})
 
 
 def _by_participant(played: Round) -> dict[str, Floats]:

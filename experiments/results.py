@@ -15,8 +15,6 @@ from experiments.storage.identity import fingerprint
 from experiments.storage.parts import Parts, to_frame
 from scenarios.errors import InputError, Problem
 
-__all__ = ["FORMAT", "Result", "load_results", "runs_table"]
-
 _COMMANDS = {"runs": "sweep", "rounds": "run", "designs": "compare"}  # each known by a table
 _FIRST_FIGURES = ("design", "expected_cost", "realized_cost", "rounds", "converged", "nash_conv")
 

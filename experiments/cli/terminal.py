@@ -32,6 +32,8 @@ _FIGURES = {
     "efficiency_loss": "Efficiency loss ($)",
     "largest_imbalance": "Largest imbalance (MW)",
     "nash_conv": "NashConv ($)",
+    "mean_day_ahead_price": "Mean day-ahead price ($/MWh)",
+    "mean_real_time_price": "Mean real-time price ($/MWh)",
 }
 
 
@@ -77,7 +79,7 @@ def show(result: "Result", out: Path | None) -> None:
     figures = [(label, summary[key]) for key, label in _FIGURES.items() if summary.get(key) is not None]
     if not math.isclose(summary.get("true_cost", summary["expected_cost"]), summary["expected_cost"]):
         figures.insert(1, ("Expected cost without mark-ups ($)", summary["true_cost"]))
-    print_table(("", ""), [*figures, *_mean_prices(result)])
+    print_table(("", ""), figures)
     _print_participants(result)
     if "options" in result.tables:
         _print_contracts(result)
@@ -112,17 +114,11 @@ def _verdict(summary: dict[str, Any]) -> str:
     return f"NOT CONVERGED: this is no equilibrium.{how.get(summary.get('dynamics', ''), '')}"
 
 
-def _expected(result: "Result", table: "pd.DataFrame", column: str, by: str) -> "pd.Series[float]":
-    weight = table["scenario"].map(result.scenarios.set_index("scenario")["probability"]).fillna(1.0)
-    return (table[column] * weight).groupby(table[by], sort=False).sum() / weight.groupby(
-        table[by], sort=False
-    ).sum()
-
-
-def _mean_prices(result: "Result") -> list[tuple[str, float]]:
-    prices = result.prices[result.prices["product"] == "energy"].dropna(subset="price")
-    means = _expected(result, prices, "price", "stage")
-    return [(f"Mean {str(stage).replace('_', '-')} price ($/MWh)", price) for stage, price in means.items()]
+def _expected_profits(result: "Result") -> "pd.DataFrame":
+    settlement = result.settlement
+    weight = settlement["scenario"].map(result.scenarios.set_index("scenario")["probability"])
+    profit = (settlement["profit"] * weight).groupby(settlement["participant"], sort=False).sum()
+    return profit.to_frame("expected_profit")
 
 
 def _print_contracts(result: "Result") -> None:
@@ -144,7 +140,7 @@ def _print_participants(result: "Result") -> None:
         chooses = table["search"].fillna("none") != "none"
         table = table[["expected_profit", "believed_profit", "regret"]].astype(float)
     else:
-        table = _expected(result, result.settlement, "profit", "participant").to_frame("expected_profit")
+        table = _expected_profits(result)
         chooses = table["expected_profit"] != 0
     scheduled = result.dispatch[result.dispatch["stage"] == "day_ahead"].groupby("participant")["mw"].mean()
     headings = [f"{column.replace('_', ' ').capitalize()} ($)" for column in table.columns]

@@ -17,7 +17,7 @@ import market
 from experiments.comparison import compare
 from experiments.figures.style import DASHES, Plate, canvas, legend, pen
 from experiments.papers.checks import Part, equal, one_of, shape, words
-from experiments.tables.outcome import tidy
+from experiments.tables.tidy import tidy
 from market import Outcome
 from scenarios import Case, load_case
 from scenarios.arrays import Floats

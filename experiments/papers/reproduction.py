@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from experiments.clearing import versions
 from experiments.papers import bose, bose_options, khazaei_zhao, mays, morales
 from experiments.papers.checks import MISMATCH, Check, Part
 from experiments.reports.page import Alarm, Page, Section, Table, counted, listed, prepare, save_figures
 from experiments.reports.writing import figures_folder, provenance
 from experiments.storage.csv_tables import column_types, write_csv
+from experiments.storage.identity import versions
 from market import MarketError
 from scenarios import InputError, Problem
 

@@ -1,4 +1,4 @@
-"""A fingerprint of everything that a result depends on."""
+"""What a result depends on: a fingerprint of its inputs, and the versions that made it."""
 
 import hashlib
 import inspect
@@ -7,17 +7,26 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from datetime import date
+from functools import cache
+from importlib.metadata import version
 from pathlib import PurePath
+from platform import python_version
 
 import numpy as np
 from pydantic import BaseModel
 
 _DEPTH = 40  # an object from Python may refer to itself
+_LIBRARIES = ("radner", "numpy", "scipy", "highspy", "clarabel", "pyomo", "mesa")
 
 
 def fingerprint(*inputs: object) -> str:
     """The same for equal inputs, in any process and on any machine."""
     return hashlib.sha256(json.dumps(_content(inputs, _DEPTH)).encode()).hexdigest()[:32]
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
 
 
 def _content(value: object, depth: int) -> object:

@@ -12,6 +12,7 @@ from copy import deepcopy
 from fnmatch import fnmatchcase
 from typing import Any
 
+from agents.behaviour import MARKET_MAKER, OPERATOR
 from scenarios import InputError, Problem
 from scenarios.errors import suggest
 from scenarios.rows import TABLES
@@ -94,7 +95,7 @@ def _selections(row: dict[str, Any]) -> list[str]:
 
 
 def _covers(row: dict[str, Any], name: str) -> bool:
-    by_name_only = name in ("operator", "market_maker")
+    by_name_only = name in (OPERATOR, MARKET_MAKER)
     return any(name == each or (not by_name_only and fnmatchcase(name, each)) for each in _selections(row))
 
 

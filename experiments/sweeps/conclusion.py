@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 import pyarrow.parquet as pq
 
-from experiments.clearing import versions
 from experiments.figures.sweeps import sweep_figure
-from experiments.results import FORMAT, Result, runs_table
+from experiments.results import Result, runs_table
+from experiments.storage import FORMAT
 from experiments.storage.folder import Folder
+from experiments.storage.identity import versions
 from experiments.storage.parts import Parts
 from experiments.studies.study import Study
 from experiments.sweeps.analysis import means, runs_of

@@ -14,11 +14,10 @@ from tempfile import TemporaryDirectory
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from experiments.clearing import versions
 from experiments.results import Result
 from experiments.running import run
 from experiments.storage.folder import claim
-from experiments.storage.identity import fingerprint
+from experiments.storage.identity import fingerprint, versions
 from experiments.studies.study import StudySource, read_study
 from experiments.sweeps.checking import check
 from experiments.sweeps.conclusion import conclude

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from experiments.tables.outcome import Tables, extend_tables, tidy
+from experiments.tables.tidy import Tables, tidy
 from market import Outcome
 from market.commitment import CommitmentOutcome
 from scenarios.arrays import Floats
 
 
-@extend_tables.register
 def commitment_tables(outcome: CommitmentOutcome, tables: Tables) -> Tables:
     fleet, names, committable = (
         outcome.fleet,

@@ -14,7 +14,7 @@ from agents.behaviour import MARKET_MAKER, OPERATOR
 from agents.options.trading import Trading, energy_position
 from agents.risk import CVaR
 from experiments.results import Result
-from experiments.tables.outcome import tidy
+from experiments.tables.tidy import clean, tidy, variance
 from market import Outcome
 from market.options import Book
 from scenarios.arrays import Floats
@@ -35,7 +35,7 @@ def with_contracts(result: Result, model: MarketModel, certificate: Certificate 
     if "settlement" in tables:
         tables["settlement"] = _settled(tables["settlement"], outcome, flows)
     if "scenarios" in tables and MARKET_MAKER in flows:
-        tables["scenarios"] = tables["scenarios"].assign(maker_surplus=flows[MARKET_MAKER].round(9) + 0.0)
+        tables["scenarios"] = tables["scenarios"].assign(maker_surplus=clean(flows[MARKET_MAKER]))
     summary = result.summary | _figures(trading, outcome, flows)
     if model.last.day:
         note = "The options and hedging tables are of the last day as it happened, so they show no variance."
@@ -43,13 +43,9 @@ def with_contracts(result: Result, model: MarketModel, certificate: Certificate 
     return replace(result, summary=summary, tables=tables)
 
 
-def _variance(outcome: Outcome, money: Floats) -> float:
-    expect = outcome.scenarios.expect
-    return float(expect((money - expect(money)) ** 2))
-
-
 def _variance_change(outcome: Outcome, after: Floats, flow: Floats) -> float:
-    return _variance(outcome, after) - _variance(outcome, after - flow)
+    chances = outcome.scenarios.probabilities
+    return float(variance(after, chances) - variance(after - flow, chances))
 
 
 def _positions(trading: Trading, outcome: Outcome, flows: dict[str, Floats]) -> Iterator[dict[str, object]]:
@@ -66,7 +62,7 @@ def _positions(trading: Trading, outcome: Outcome, flows: dict[str, Floats]) -> 
                     "premium": deal.premium if quoted else np.nan,
                     "strike": deal.strike if quoted else np.nan,
                     "volume": deal.volume,
-                    "expected_gain": round(float(outcome.scenarios.expect(flow)), 9) + 0.0,
+                    "expected_gain": float(clean(outcome.scenarios.expect(flow))),
                     "variance_change": _variance_change(outcome, after, flow),
                     "contract": type(deal).__name__.lower(),
                     "counterparty": other,
@@ -81,12 +77,12 @@ def _before_and_after(outcome: Outcome, flows: dict[str, Floats]) -> Iterator[di
             both, chances = np.column_stack([before, before + flow]), outcome.scenarios.probabilities
             statistics = {
                 "mean": chances @ both,
-                "variance": chances @ (both - chances @ both) ** 2,
+                "variance": variance(both, chances),
                 "cvar": _WORST.value(both, chances),
                 "loss_chance": chances @ (both < _A_LOSS),
             }
             yield {"participant": name, "measure": measure} | {
-                f"{statistic}_{when}": round(float(value), 9) + 0.0
+                f"{statistic}_{when}": float(clean(value))
                 for statistic, values in statistics.items()
                 for when, value in zip(("before", "after"), values, strict=True)
             }

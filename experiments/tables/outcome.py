@@ -1,28 +1,18 @@
 """An outcome's arrays as the tidy tables that users read. Periods count from 1, and a load's MW is positive."""
 
-from collections.abc import Mapping, Sequence
-from functools import singledispatch
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from experiments.tables.commitment import commitment_tables
+from experiments.tables.tidy import Tables, kinds, tidy
 from market import Fleet, Outcome, PriceRanges
+from market.commitment import CommitmentOutcome
 from scenarios.arrays import Floats
-
-Tables = dict[str, pd.DataFrame]
-
-
-def tidy(axes: Mapping[str, Sequence[object]], **columns: Floats) -> pd.DataFrame:
-    """A row for each combination of the axes' labels, with each column's array shaped like the axes."""
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame(
-        {name: _clean(values).ravel() for name, values in columns.items()}, index
-    ).reset_index()
 
 
 def outcome_tables(outcome: Outcome, ranges: PriceRanges | None = None) -> Tables:
-    import experiments.tables.commitment  # noqa: F401 (registers them, and imports this module)
-
     tables = {
         "dispatch": _dispatch(outcome),
         "prices": _prices(outcome, ranges),
@@ -34,13 +24,7 @@ def outcome_tables(outcome: Outcome, ranges: PriceRanges | None = None) -> Table
         "fleet": _fleet(outcome.fleet),
         "lines": _lines(outcome.fleet),
     }
-    return extend_tables(outcome, tables)
-
-
-@singledispatch
-def extend_tables(outcome: Outcome, tables: Tables) -> Tables:
-    """A design whose outcome holds more registers its own rows and tables here."""
-    return tables
+    return commitment_tables(outcome, tables) if isinstance(outcome, CommitmentOutcome) else tables
 
 
 def _stages(
@@ -100,10 +84,9 @@ def _scenarios(outcome: Outcome) -> pd.DataFrame:
 
 
 def _fleet(fleet: Fleet) -> pd.DataFrame:
-    kinds = np.select([fleet.is_generator, fleet.is_renewable], ["generator", "renewable"], "load")
     buses = [fleet.network.buses[bus] for bus in fleet.bus]
     return pd.DataFrame(
-        {"participant": fleet.names, "kind": kinds.tolist(), "bus": buses, "capacity": fleet.capacity}
+        {"participant": fleet.names, "kind": kinds(fleet), "bus": buses, "capacity": fleet.capacity}
     )
 
 
@@ -116,8 +99,3 @@ def _lines(fleet: Fleet) -> pd.DataFrame:
     table.insert(1, "from", [network.buses[bus] for bus in network.from_bus])
     table.insert(2, "to", [network.buses[bus] for bus in network.to_bus])
     return table
-
-
-def _clean(values: Floats) -> Floats:
-    """Without the solver's last digits, or a negative zero."""
-    return np.round(values, 9) + 0.0

@@ -1,0 +1,35 @@
+"""What every table is made with."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from market import Fleet
+from scenarios.arrays import Floats
+
+Tables = dict[str, pd.DataFrame]
+
+
+def tidy(axes: Mapping[str, Sequence[object]], **columns: Floats) -> pd.DataFrame:
+    """A row for each combination of the axes' labels, with each column's array shaped like the axes."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    cells = {name: clean(values).ravel() for name, values in columns.items()}
+    return pd.DataFrame(cells, index).reset_index()
+
+
+def clean(values: Floats) -> Floats:
+    """Without the solver's last digits, or a negative zero."""
+    return np.round(values, 9) + 0.0
+
+
+def variance(by_scenario: Floats, probabilities: Floats) -> Floats:
+    """Over the first axis."""
+    return np.asarray(probabilities @ (by_scenario - probabilities @ by_scenario) ** 2)
+
+
+def kinds(fleet: Fleet) -> list[str]:
+    """Each participant's: generator, renewable or load."""
+    return list(
+        map(str, np.select([fleet.is_generator, fleet.is_renewable], ["generator", "renewable"], "load"))
+    )
