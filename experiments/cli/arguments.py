@@ -24,5 +24,8 @@ def read_settings(settings: list[str] | None) -> dict[str, object]:
         raise InputError(
             *(Problem(f"--set {setting} gives no value", "Write --set KEY=VALUE.") for setting in malformed)
         )
-    pairs = (setting.split("=", 1) for setting in settings or [])
-    return {key.strip(): read_value(value) for key, value in pairs}
+    given: dict[str, object] = {}
+    for key, value in (setting.split("=", 1) for setting in settings or []):
+        given.pop(key.strip(), None)  # settings apply in order, and the latest must win
+        given[key.strip()] = read_value(value)
+    return given

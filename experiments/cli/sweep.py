@@ -84,7 +84,7 @@ def _print_verdict(result: "Result", out: Path) -> None:
 
     summary, total = result.summary, f"of {result.summary['runs']:,} runs"
     for note in summary["notes"]:
-        console.print(plain(f"Note: {note}"), style="dim")
+        console.print(plain(f"Note: {note}"), style="dim", soft_wrap=True)
     alarms = {
         "unconverged": "DID NOT CONVERGE, and are averaged apart",
         "failed_audits": "FAILED THE AUDIT",
@@ -98,7 +98,8 @@ def _print_verdict(result: "Result", out: Path) -> None:
     ):
         console.print(plain(f"  Run {row['run']}: {row['error']}"), soft_wrap=True)
     if not any(summary[key] for key in alarms):
-        verdict = " and converged" * bool(summary["converged_share"])
-        console.print(f"All {summary['runs']:,} runs passed the audit{verdict}.", style="green")
+        tested = summary["converged_share"] and "choosers" in result.runs and result.runs["choosers"].any()
+        runs = f"All {summary['runs']:,} runs" if summary["runs"] > 1 else "The one run"
+        console.print(f"{runs} passed the audit{' and converged' * bool(tested)}.", style="green")
     figure = ", with the figure in sweep.png" * ("means" in result.tables)
     console.print(plain(f"Results are in {out}{figure}."), soft_wrap=True)

@@ -40,7 +40,7 @@ _FIGURES = {
 def plain(value: object) -> str:
     """Readable, and free of the control characters that a terminal would obey."""
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.2g}" if 1e-9 < abs(value) < 0.005 else f"{value:z,.2f}"
+        return "" if math.isnan(value) else f"{value:.2g}" if 1e-6 < abs(value) < 0.005 else f"{value:z,.2f}"
     return "" if value is None else re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(value))
 
 
@@ -89,7 +89,7 @@ def show(result: "Result", out: Path | None) -> None:
 def show_verdict(summary: dict[str, Any], out: Path | None) -> None:
     """The notes, the audit, convergence, and where the files are."""
     for note in summary["notes"]:
-        console.print(plain(f"Note: {note}"), style="dim")
+        console.print(plain(f"Note: {note}"), style="dim", soft_wrap=True)
     if summary["audit"]["passed"]:
         console.print("The audit passed.", style="green")
     else:
@@ -145,6 +145,8 @@ def _print_participants(result: "Result") -> None:
     scheduled = result.dispatch[result.dispatch["stage"] == "day_ahead"].groupby("participant")["mw"].mean()
     headings = [f"{column.replace('_', ' ').capitalize()} ($)" for column in table.columns]
     shown = table.assign(mw=scheduled)[["mw", *table.columns]]
+    # A search's last digits are noise in MW and profits, but a regret that small may decide the verdict.
+    shown = shown.round({column: 2 for column in shown.columns if column != "regret"})
     if len(shown) > _ROWS_SHOWN:
         order = (
             table.assign(chooses=chooses).sort_values(["chooses", "expected_profit"], ascending=False).index

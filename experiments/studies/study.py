@@ -102,6 +102,8 @@ def read_study(source: StudySource, settings: Mapping[str, object] | None = None
         return source.with_settings(settings) if settings else source
     if isinstance(source, Mapping):
         return _checked(Document(dict(source)), Path.cwd(), settings or {})
+    if isinstance(source, Case):
+        raise not_a_study(source.name)
     path = find_study(source)
     return _checked(read_yaml(path), path.resolve().parent, settings or {})
 

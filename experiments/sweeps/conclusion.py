@@ -17,6 +17,7 @@ from experiments.studies.study import Study
 from experiments.sweeps.analysis import means, runs_of
 from experiments.sweeps.plan import Plan
 from scenarios import InputError
+from scenarios.errors import suggest
 
 _NOTES_SHOWN = 5
 
@@ -74,6 +75,11 @@ def _notes(parts: Parts) -> list[str]:
 def _figures(result: Result, plan: Plan) -> list[str]:
     """Those to draw. Only the runs show which exist, and a slip in a name must not cost their results."""
     asked, found = plan.sweep.figure.y, []
+    for name in (name for name in plan.sweep.figure.labels if name not in result.runs):
+        fix = suggest(name, result.runs.columns)
+        result.summary["notes"].append(
+            f"Left out of the figure: the label of {name!r}, which is no column. {fix}"
+        )
     for figure in [asked] if isinstance(asked, str) else asked:
         try:
             runs_of(result, figure)

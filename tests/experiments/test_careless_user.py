@@ -1,12 +1,16 @@
 """Slips in a study, a command or a rule file: each is named with its place and its fix, and none is passed over."""
 
 import io
+import re
 import sys
 
 import pytest
 
 import experiments
 from experiments.cli import main
+from experiments.cli.arguments import read_settings
+from experiments.cli.terminal import show
+from scenarios import load_case
 from tests.support.inputs import assert_says, problems, write
 
 RULES = """
@@ -132,6 +136,15 @@ def test_a_bad_command_exits_2(study, radner, command, said):
     assert (code, said in complaint) == (2, True), complaint
 
 
+def test_a_case_from_python_is_no_study():
+    assert_says(problems(experiments.run, load_case("two-bus")), "this is a case, not a study")
+
+
+def test_the_last_setting_wins():
+    given = read_settings(["market.design=stochastic", "market={}", "market.design=contingent"])
+    assert experiments.load_study("two-bus", given).spec.market == {"design": "contingent"}
+
+
 def test_ctrl_c_says_so_and_exits_1(study, radner):
     code, _ = radner("run", study("agents: [{select: WP, rule: 'rules.py:Interrupted'}]"))
     assert code == "Stopped."  # which Python prints, and exits 1
@@ -142,3 +155,10 @@ def test_a_name_that_the_terminal_cannot_encode_is_escaped(radner, monkeypatch):
     monkeypatch.setattr(sys, "stdout", terminal)
     assert radner("clear", "two-bus", "--set", "name=Zürich 風")[0] == 0
     assert "Zürich \\u98a8".encode("cp1252") in terminal.buffer.getvalue()
+
+
+def test_a_solvers_last_digits_are_not_printed(capsys):
+    result = experiments.run("two-bus", {"rounds": 1})
+    result.agents.loc[0, ["expected_profit", "believed_profit", "regret"]] = -3e-9, 3e-5, 2e-6
+    show(result, None)
+    assert re.findall(r"\S+e-\d+", capsys.readouterr().out) == ["2e-06"]

@@ -93,9 +93,11 @@ def test_designs_meet_the_same_weather():
 
 def test_a_finished_sweep_is_not_played_again_nor_mixed_with_another(unbroken):
     study, out, result = unbroken
-    again = experiments.sweep(study, {"sweep.figure.y": "realised_cost"}, out=out, progress=pytest.fail)
+    slips = {"sweep.figure.y": "realised_cost", "sweep.figure.labels": {"sed": "Seed"}}
+    again = experiments.sweep(study, slips, out=out, progress=pytest.fail)
     assert_frame_equal(again.runs, result.runs)
     assert "Did you mean 'realized_cost'?" in again.summary["notes"][-1]
+    assert "Did you mean 'seed'?" in again.summary["notes"][-2]
     experiments.sweep(study, out=out)
     refused = problems(experiments.sweep, study, {"sweep.replications": 4}, out=out)
     original = (study.parent / "rules.py").read_text()
