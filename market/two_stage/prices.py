@@ -51,6 +51,10 @@ def _alike(problem: DispatchProblem, optimum: Point) -> Indices:
 def _in_canonical_order(problem: DispatchProblem, group: Indices) -> Indices:
     """Renumber the groups by what is available in them, so that the order of rows decides no tie."""
     fleet, limits = problem.fleet, problem.limits
-    available = fleet.pieces.total(group_means(limits.highest - limits.lowest, group, problem.probabilities))
-    keys = np.round(available[..., np.argsort(fleet.names)], 7).reshape(len(available), -1)
+    # Must-take output leaves no room, and shows only in the lowest.
+    room, lowest = (
+        fleet.pieces.total(group_means(mw, group, problem.probabilities))[..., np.argsort(fleet.names)]
+        for mw in (limits.highest - limits.lowest, limits.lowest)
+    )
+    keys = np.round(np.concatenate([room, lowest], axis=1), 7).reshape(len(room), -1)
     return np.argsort(np.lexsort(keys.T[::-1]))[group]

@@ -140,3 +140,16 @@ def test_a_vast_unit_and_a_vast_value_of_lost_load_change_nothing():
         scenarios=ScenarioSet.of({"wind": [20, 50]}),
     )
     assert clear(case, "contingent").output[0, 0, :3] == pytest.approx([0, 220 / 3, 110 / 3], abs=1e-6)
+
+
+def test_the_order_of_must_take_scenarios_decides_no_price():
+    def prices(wind):
+        case = Case(
+            generators=[Generator(name="slow", capacity=100, cost=30, up_limit=10, down_limit=10)],
+            renewables=[Renewable(name="wind", capacity=20, must_take=True)],
+            loads=[Load(name="city", demand=50, value=1000)],
+            scenarios=ScenarioSet.of({"wind": wind}),
+        )
+        return clear(case, "contingent").prices.ravel()
+
+    assert prices([20, 10, 0])[::-1] == pytest.approx(prices([0, 10, 20]))
