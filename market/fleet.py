@@ -216,6 +216,14 @@ class Fleet:
         lowest *= np.where(self.is_load, -1.0, 1.0)
         return lowest, available * ~self.is_load
 
+    def fall_room(self, intact: Floats, who: Indices | slice | int) -> Floats:
+        """How far below `intact × set point` real time may take a unit that has that share of its rating left."""
+        down_limit = self.down_limit[who]
+        room = intact * np.nan_to_num(down_limit, posinf=0.0) - (1 - intact) * np.minimum(
+            self.min_output[who], 0.0
+        )
+        return np.where(np.isfinite(down_limit), room, np.inf)
+
     def cost(self, output: Floats, available: Floats, who: Indices | None = None) -> Floats:
         """True $ in a period (… × participant): production cost, or the value of a load's unserved demand."""
         pieces, some = (self.pieces, slice(None)) if who is None else (self.pieces.of(who), who)

@@ -170,7 +170,7 @@ class Formulation:
         program.terms(rows, self.set_points[..., self._premium])
 
     def _limit_moves(self) -> None:
-        """intact × (set point − down limit) ≤ output ≤ set point + up limit."""
+        """intact × set point − fall room ≤ output ≤ set point + up limit."""
         fleet, intact = self.problem.fleet, self.problem.limits.intact
         span = fleet.capacity - np.minimum(fleet.min_output, 0.0)
         derated = (intact < 1 - 1e-12).any(axis=(0, 1)) & (fleet.down_limit < span)
@@ -182,7 +182,7 @@ class Formulation:
         self._add_totals(rows, whole, self.output, 1.0)
         self._add_totals(rows, whole, self.set_points, -1.0)
         reduced = np.flatnonzero(derated)
-        rows = self.program.rows(-intact[..., reduced] * fleet.down_limit[reduced], np.inf)
+        rows = self.program.rows(-fleet.fall_room(intact[..., reduced], reduced), np.inf)
         self._add_totals(rows, reduced, self.output, 1.0)
         self._add_totals(rows, reduced, self.set_points, -intact[..., reduced])
 

@@ -129,9 +129,8 @@ class Stack:
         before = width.cumsum(axis=-1) - width
         before += lowest[..., owner] - before[..., 2 * pieces.first[owner]]
 
-        set_point, down_limit = pieces.total(set_points), fleet.down_limit[: self._movers]
-        floor = intact_share(offers, highest) * (set_point - np.nan_to_num(down_limit, posinf=0.0))
-        floor = np.where(np.isfinite(down_limit), floor, -np.inf)
+        set_point, intact = pieces.total(set_points), intact_share(offers, highest)
+        floor = intact * set_point - fleet.fall_room(intact, slice(self._movers))
         ceiling = set_point + fleet.up_limit[: self._movers]
         forced = np.clip(floor[..., owner] - before, 0.0, width)
         allowed = np.clip(ceiling[..., owner] - before, forced, width)

@@ -95,13 +95,13 @@ class OwnProblems:
         )
 
     def _limit_moves(self, rows: "_Rows", index: int, total: Floats, output: Floats) -> None:
-        """intact × (set point − down limit) ≤ output ≤ set point + up limit."""
+        """intact × set point − fall room ≤ output ≤ set point + up limit."""
         fleet, intact = self._fleet, self._limits.intact[..., index]
         span = fleet.capacity[index] - min(fleet.min_output[index], 0.0)
         if fleet.up_limit[index] < span:
             rows.add(total @ output, fleet.up_limit[index], -total)
         if fleet.down_limit[index] < span:
-            rows.add(-total @ output, intact * fleet.down_limit[index], intact[..., None] * total)
+            rows.add(-total @ output, fleet.fall_room(intact, index), intact[..., None] * total)
 
     def _limit_ramps(self, rows: "_Rows", index: int, total: Floats, output: Floats) -> None:
         for place in np.flatnonzero(self._fleet.ramped == index):

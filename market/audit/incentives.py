@@ -70,9 +70,8 @@ def _real_time_gain(outcome: Outcome, replanned: Plan | None, beliefs: Floats | 
     moves = program.rows(zeros, 0.0)
     for variables, sign in ((output[..., moving], 1), (planned[..., moving], -1), (raised, -1), (lowered, 1)):
         program.terms(moves, variables, sign)
-    intact, down_limit = room.intact, column(fleet.case, "down_limit", np.nan)
+    intact, floors = room.intact, room.floor(np.zeros(len(fleet)))
     ceilings = np.broadcast_to(column(fleet.case, "up_limit", np.inf), intact.shape)
-    floors = np.nan_to_num(-intact * down_limit, nan=-np.inf, neginf=-np.inf)
     _limit_totals(program, schedule, -np.inf, ceilings, [(output, 1.0), (planned, -1.0)])
     _limit_totals(program, schedule, floors, np.inf, [(output, 1.0), (planned, -intact)])
 

@@ -74,6 +74,12 @@ class Room:
         rise[:, 0] = np.where(free, np.inf, initial + rise[:, 0])
         return fall, rise
 
+    def floor(self, set_points: Floats) -> Floats:
+        """The least real-time output. An outage draws it towards 0 MW, or towards a negative min_output."""
+        bottom = column(self.case, "min_output", 0).clip(max=0)
+        above = self.intact * (set_points - column(self.case, "down_limit", np.nan) - bottom)
+        return np.where(np.isnan(above), -np.inf, bottom + above)
+
     def findings(self, output: Floats, tolerance: float, stages: Sequence[str]) -> Iterator[str]:
         names = [row.name for row in self.case.participants]
         outside = np.maximum(self.least - output, output - self.most)
@@ -90,8 +96,7 @@ def limit_findings(outcome: Outcome, tolerance: float) -> Iterator[str]:
         yield from Room.day_ahead(schedule).findings(schedule.set_points[None], tolerance, DAY_AHEAD)
     room = Room.given(schedule, outcome.available)
     yield from room.findings(outcome.output, tolerance, stages)
-    down_limit = column(case, "down_limit", np.nan)
-    floor = np.nan_to_num(room.intact * (schedule.set_points - down_limit), nan=-np.inf)
+    floor = room.floor(schedule.set_points)
     moved = np.maximum(
         floor - outcome.output, outcome.output - schedule.set_points - column(case, "up_limit", np.inf)
     )

@@ -34,7 +34,7 @@ def _alike(problem: DispatchProblem, optimum: Point) -> Indices:
         moves,
         -moves,
         set_points + fleet.up_limit - output,
-        output[..., held] - limits.intact[..., held] * (set_points - fleet.down_limit)[..., held],
+        output - limits.intact * set_points + fleet.fall_room(limits.intact, slice(None)),
         change - limits.least_change,
         limits.most_change - change,
         flows - fleet.network.min_flow,

@@ -71,6 +71,17 @@ def test_an_outage_overrides_the_down_limit(design):
 
 
 @each_design
+def test_an_outage_leaves_a_consuming_unit_free_to_consume(design):
+    pump = Generator(name="pump", capacity=20, min_output=-20, cost=40, up_limit=5, down_limit=0)
+    case = Case(
+        generators=[pump, Generator(name="G", capacity=200, cost=10)],
+        loads=[LOAD],
+        scenarios=ScenarioSet.of({"pump": [20, 0]}),
+    )
+    assert cleared(case, design).expected_cost == pytest.approx(120 * 10 - 20 * 40)
+
+
+@each_design
 def test_a_committable_unit_is_relaxed_and_the_outcome_says_so(design):
     unit = Generator(name="G", capacity=300, min_output=200, cost=10, no_load_cost=99, committable=True)
     outcome = cleared(Case(generators=[unit], loads=[LOAD]), design)
