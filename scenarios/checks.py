@@ -18,7 +18,7 @@ from scenarios.scenario_set import ScenarioSet, probability_problems
 if TYPE_CHECKING:
     from scenarios.case import Case
 
-RESERVED_NAMES = ("operator", "scenario", "probability", "period")
+RESERVED_NAMES = ("operator", "market_maker", "scenario", "probability", "period")
 UNREADABLE = "<unreadable>"  # what a fault is about when a bad cell or row would explain it
 _PARTICIPANTS = ("generators", "renewables", "loads")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")

@@ -121,6 +121,9 @@ class _Builder:
             fix = (
                 "Indent with spaces, close every bracket, and quote text that starts with * or holds a colon."
             )
+            if "\xa0" in text:  # as pasted from a web page, and invisible in an editor
+                line = text.count("\n", 0, text.index("\xa0")) + 1
+                fix = f"Line {line} holds a non-breaking space: type a plain one. {fix}"
             place = f"line {mark.line + 1}" if mark else ""
             raise refuse(self.file, f"this is not valid YAML ({cause})", fix, place) from None
         values = [value for value in values if value is not None]

@@ -93,6 +93,11 @@ def test_a_bad_case_hides_no_other_problem_and_invents_none(study):
         ("agents: [{select: WP, belief: {probabilites: p.csv}}]", "'probabilities'?"),
         ("agents: [{select: WP, rule: {kind: fixed, quantity: 900}}]", "study.yaml, line 2, agents: "),
         ("agents: [{select: WP, risk: 'rules.py:Blank'}]", "[nan, nan, nan]"),
+        ("rounds:\xa02\nseed: 1", "Line 2 holds a non-breaking space"),
+        (
+            "amend: {loads: [{name: market_maker, bus: b1, demand: 1, value: 1}]}",
+            "'market_maker' is reserved",
+        ),
         ("update: rules.py:Blank", "def move(self, table, players, respond)"),
         ("history: {file: h.csv, move_window_minutes: 5}", "line 2, history: move_window_minutes"),
     ],
