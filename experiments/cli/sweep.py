@@ -63,20 +63,35 @@ def _print_means(result: "Result") -> None:
     figure = result.means["figure"].iloc[0]
     table = result.means[result.means["figure"] == figure]
     keys = list(table.columns[1 : list(table.columns).index("converged")])
-    rows = [
-        (
-            *(f"{row[key]:g}" if isinstance(row[key], float) else row[key] for key in keys),
-            row["mean"],
-            row["high"] - row["mean"],
-            row["runs"],
-            {True: "yes", False: "NO", None: ""}[row["converged"]],
-        )
-        for row in table.head(_ROWS_SHOWN).to_dict("records")
-    ]
-    headings = [fill(key.replace(".", ". "), 14, break_long_words=False).replace(". ", ".") for key in keys]
-    print_table((*headings, figure, "± (95%)", "Runs", "Converged"), rows)
-    if len(table) > len(rows):
-        console.print(plain(f"And {len(table) - len(rows):,} more rows in means.csv."))
+    shown = table.head(_ROWS_SHOWN)
+    columns = {
+        **{
+            _heading(key): [f"{each:g}" if isinstance(each, float) else each for each in shown[key].tolist()]
+            for key in keys
+        },
+        figure: shown["mean"].tolist(),
+        "± (95%)": (shown["high"] - shown["mean"]).tolist(),
+        "Runs": shown["runs"].tolist(),
+        "Converged": shown["converged"].map({True: "yes", False: "NO"}).fillna("").tolist()
+        if _tested(result)
+        else [],
+    }
+    filled = {heading: cells for heading, cells in columns.items() if any(map(plain, cells))}
+    print_table(list(filled), list(zip(*filled.values(), strict=True)))
+    if len(table) > len(shown):
+        console.print(plain(f"And {len(table) - len(shown):,} more rows in means.csv."))
+
+
+def _heading(key: str) -> str:
+    """Broken at its dots."""
+    return fill(key.replace(".", ". "), 14, break_long_words=False).replace(". ", ".")
+
+
+def _tested(result: "Result") -> bool:
+    """Whether convergence means anything: some agent had a choice, or some run failed the certificate."""
+    return bool(
+        result.summary["unconverged"] or ("choosers" in result.runs and result.runs["choosers"].any())
+    )
 
 
 def _print_verdict(result: "Result", out: Path) -> None:
@@ -98,8 +113,7 @@ def _print_verdict(result: "Result", out: Path) -> None:
     ):
         console.print(plain(f"  Run {row['run']}: {row['error']}"), soft_wrap=True)
     if not any(summary[key] for key in alarms):
-        tested = summary["converged_share"] and "choosers" in result.runs and result.runs["choosers"].any()
         runs = f"All {summary['runs']:,} runs" if summary["runs"] > 1 else "The one run"
-        console.print(f"{runs} passed the audit{' and converged' * bool(tested)}.", style="green")
+        console.print(f"{runs} passed the audit{' and converged' * _tested(result)}.", style="green")
     figure = ", with the figure in sweep.png" * ("means" in result.tables)
     console.print(plain(f"Results are in {out}{figure}."), soft_wrap=True)

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from unittest.mock import ANY
 
@@ -16,6 +17,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import experiments
+from experiments.cli.sweep import _print_means
 from experiments.storage.parts import Parts
 from experiments.sweeps.checking import check
 from experiments.sweeps.plan import Plan
@@ -67,6 +69,14 @@ def test_the_results_load_back(unbroken):
     assert loaded.runs["realized_cost"].nunique() == 6  # the two fates play alike, on the same seeds
     assert list(experiments.paired_differences(loaded, FATE, figure="realized_cost")["high"]) == [0, 0]
     assert {path.suffix for path in out.rglob("*.*")} == {".csv", ".json", ".parquet", ".png"}
+
+
+def test_the_terminal_shows_no_column_that_says_nothing(unbroken, capsys):
+    _, _, result = unbroken
+    means = result.means.assign(high=float("nan"), converged=None)
+    _print_means(replace(result, tables=result.tables | {"means": means}))
+    shown = capsys.readouterr().out
+    assert ("Runs" in shown, "±" in shown, "Converged" in shown) == (True, False, False)
 
 
 def test_a_run_replays_alone(unbroken):
