@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from agents.model import MarketModel
 
 STILL = 1e-6  # MW or $/MWh: a smaller move is none
+_BEND = 1e-2  # MW or $/MWh from a bound
 _SMALL = 400  # periods² × scenarios × generators up to which a thorough search also plays each ramp
 
 
@@ -119,9 +120,13 @@ class _Batch:
             here[lead],
             points=self._points,
             resolution=1e-2 if self._daily else 1e-5,
+            thorough=self._thorough,
         )
         moved = np.clip(origin + found.best[:, None] * direction, low, high)
-        settings[lines] = np.where((found.best == here[lead])[:, None], here, moved)
+        # Swapping MW between like units changes nothing until one meets a bound, and that bend passes for a peak.
+        at_bend = ((np.minimum(moved - low, high - moved) < _BEND) & (direction != 0)).any(axis=1)
+        idle = at_bend & (direction < 0).any(axis=1) & ~found.better
+        settings[lines] = np.where((idle | (found.best == here[lead]))[:, None], here, moved)
         self._aim[lines] = origin + found.aim[:, None] * direction
 
     def _under_ramps(self, start: Floats, proposed: Floats) -> Floats:

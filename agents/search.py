@@ -2,7 +2,10 @@
 
 A market's payoffs are straight lines or parabolas between kinks and jumps. So a cell of five points is fitted
 with a parabola. If it fits, the cell's best point is known. If not, each of its four intervals may become a
-cell: always while it is wide, and afterwards only if it could hold something better than the best so far.
+cell: always while it is wide, and afterwards only if it could hold something better than the best so far, by
+rising as steeply as its neighbours or as any smooth stretch of the function.
+
+A bump may hide between five points that fit, so a thorough search lays the whole grid regardless.
 """
 
 from collections.abc import Callable
@@ -26,9 +29,8 @@ class Maxima:
     """By function."""
 
     best: Floats
-    aim: (
-        Floats  # as `best`, but past the end of the range if the function is still curving up to a peak there
-    )
+    aim: Floats  # as `best`, but past the end of the range if the function curves up to a peak there
+    better: Flags  # than the current point, by more than rounding
 
 
 def rounding(value: Floats) -> Floats:
@@ -37,14 +39,21 @@ def rounding(value: Floats) -> Floats:
 
 
 def maximise(
-    value: Value, low: Floats, high: Floats, current: Floats, *, points: int, resolution: float
+    value: Value,
+    low: Floats,
+    high: Floats,
+    current: Floats,
+    *,
+    points: int,
+    resolution: float,
+    thorough: bool = False,
 ) -> Maxima:
     """Of equally good points, the one nearest `current`.
 
     Wherever a function is no parabola, about `points` points span its range, and a jump or a kink is then
     approached to within `resolution`.
     """
-    search = _Search(value, low, high, current, points, resolution)
+    search = _Search(value, low, high, current, points, resolution, thorough)
     with np.errstate(invalid="ignore"):  # differences of −inf
         return search.run()
 
@@ -55,10 +64,20 @@ _LINE, _LEFT, _RIGHT, _AT_LEFT, _AT_RIGHT, _HOPE = range(6)
 
 class _Search:
     def __init__(
-        self, value: Value, low: Floats, high: Floats, current: Floats, points: int, resolution: float
+        self,
+        value: Value,
+        low: Floats,
+        high: Floats,
+        current: Floats,
+        points: int,
+        resolution: float,
+        thorough: bool,
     ) -> None:
         self._value, self._low, self._high, self._current = value, low, high, current
-        self._points, self._resolution = points, resolution
+        self._points, self._resolution, self._thorough = points, resolution, thorough
+        self._least_move = resolution / 5  # less counts as no move, and would leave a jump uncrossed
+        self._widest = 1.5 * (high - low) / points
+        self._steepest = np.zeros(len(low))  # $ for each unit, on a smooth stretch
         # Cells stop just short of the ends, where a volume of nothing would hide a spike in the price.
         inset = np.minimum(1e-4, (high - low) / 100)
         self._first, self._last = low + inset, high - inset
@@ -75,7 +94,8 @@ class _Search:
             intervals = np.vstack([intervals[~wanted], self._split(intervals[wanted])])
         best = self._tidy()
         below, above = self._beyond
-        return Maxima(best, np.where(best == self._low, below, np.where(best == self._high, above, best)))
+        aim = np.where(best == self._low, below, np.where(best == self._high, above, best))
+        return Maxima(best, aim, self._top > self._at_current + rounding(self._top))
 
     def _open(self) -> Floats:
         lines = np.arange(len(self._low))
@@ -83,6 +103,7 @@ class _Search:
         cells[:, -1] = self._last
         where = np.column_stack([self._current, self._low, self._high, cells])
         values = self._value(lines.repeat(8), where.ravel()).reshape(-1, 8)
+        self._at_current = values[:, 0]
         counted = np.ones_like(values, dtype=bool)
         counted[:, [3, 7]] = values[:, [3, 7]] > values[:, 1:3] + rounding(values[:, 1:3])
         self._note(counted.nonzero()[0], where[counted], values[counted])
@@ -92,8 +113,11 @@ class _Search:
         lines = intervals[:, _LINE].astype(np.intp)
         left, right = intervals[:, [_LEFT]], intervals[:, [_RIGHT]]
         inner = left + (right - left) * _CELL[1:-1]
-        values = self._try(lines.repeat(3), inner.ravel()).reshape(-1, 3)
-        values = np.column_stack([intervals[:, _AT_LEFT], values, intervals[:, _AT_RIGHT]])
+        each, where = lines.repeat(3), inner.ravel()
+        values = self._value(each, where)
+        apart = np.abs(where - self._current[each]) > self._least_move
+        self._note(each[apart], where[apart], values[apart])
+        values = np.column_stack([intervals[:, _AT_LEFT], values.reshape(-1, 3), intervals[:, _AT_RIGHT]])
         return self._examine(lines, np.hstack([left, inner, right]), values)
 
     def _examine(self, lines: Indices, cells: Floats, values: Floats) -> Floats:
@@ -115,7 +139,12 @@ class _Search:
             [line, cells[:, :-1], cells[:, 1:], values[:, :-1], values[:, 1:], hope], axis=-1
         )
         unknown = ~(smooth[:, None] | in_line[:, :-1] | in_line[:, 1:])
-        return np.asarray(intervals[unknown & (np.diff(cells) > self._resolution)])
+        widths = np.diff(cells)
+        slopes = np.abs(np.diff(values)[~unknown]) / np.maximum(widths[~unknown], self._resolution)
+        np.maximum.at(self._steepest, line[~unknown], slopes)
+        if self._thorough:
+            unknown |= widths > self._widest[line]
+        return np.asarray(intervals[unknown & (widths > self._resolution)])
 
     def _try_peaks(self, lines: Indices, cells: Floats, share: Floats) -> None:
         width = cells[:, -1] - cells[:, 0]
@@ -126,13 +155,15 @@ class _Search:
         inside = (below | (share > -0.01)) & (above | (share < 1.01))
         inside &= (peak > self._low[lines]) & (peak < self._high[lines])
         # A peak is known far better than its value can show, so it wins ties with the points around it.
-        self._try(lines[inside], peak[inside], head_start=width[inside])
+        if inside.any():
+            self._note(lines[inside], peak[inside], self._value(lines[inside], peak[inside]), width[inside])
 
     def _wanted(self, intervals: Floats) -> Flags:
         lines = intervals[:, _LINE].astype(np.intp)
         _, left, right, at_left, at_right, hope = intervals.T
         top, noise, current = self._top[lines], rounding(self._top)[lines], self._current[lines]
-        wide = right - left > 1.5 * (self._high - self._low)[lines] / self._points
+        wide = right - left > self._widest[lines]
+        hope = np.maximum(hope, np.maximum(at_left, at_right) + self._steepest[lines] * (right - left))
         at_end = ((left == self._first[lines]) | (right == self._last[lines])) & (hope > -np.inf)
         if wide.any():
             return np.asarray(wide)
@@ -149,6 +180,7 @@ class _Search:
         best, distance = self._chosen()
         tidy = np.round(best, round(-np.log10(self._resolution)) - 1)
         found = (distance == np.abs(best - self._current)) & (distance > 0)
+        found &= np.abs(tidy - self._current) > self._least_move
         lines = np.flatnonzero(found & (tidy != best) & (tidy > self._low) & (tidy < self._high))
         if len(lines):
             lines = lines[self._value(lines, tidy[lines]) >= (self._top - rounding(self._top))[lines]]
@@ -163,11 +195,6 @@ class _Search:
         order = np.lexsort((where, distance, lines))
         first = order[np.searchsorted(lines[order], np.arange(len(self._top)))]
         return where[first], distance[first]
-
-    def _try(self, lines: Indices, where: Floats, head_start: Floats | float = 0.0) -> Floats:
-        values = self._value(lines, where) if len(lines) else np.zeros(0)
-        self._note(lines, where, values, head_start)
-        return values
 
     def _note(self, lines: Indices, where: Floats, values: Floats, head_start: Floats | float = 0.0) -> None:
         np.maximum.at(self._top, lines, values)

@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 from agents.search import maximise
 
 
-def found(function, current=0.0):
+def found(function, current=0.0, **keys):
     ends = np.array([0.0]), np.array([100.0])
-    return maximise(lambda _, at: function(at), *ends, np.array([current]), points=64, resolution=1e-5)
+    return maximise(
+        lambda _, at: function(at), *ends, np.array([current]), points=64, resolution=1e-5, **keys
+    )
 
 
 @given(st.floats(-300, 300), st.floats(0, 100))
@@ -51,3 +53,21 @@ def test_of_equally_good_points_the_nearest_is_taken(current, best):
 def test_points_that_are_not_available_are_never_chosen():
     assert found(lambda at: np.where(at > 70, -np.inf, at), current=90).best[0] == pytest.approx(70, abs=2e-5)
     assert found(lambda at: np.full_like(at, -np.inf), current=90).best[0] == 90
+
+
+def test_a_thorough_search_finds_a_bump_between_points_that_lie_flat():
+    def bump(at):
+        return np.where((at > 55) & (at < 60), 60 - at, 0.0)
+
+    assert found(bump, thorough=True).best[0] == pytest.approx(55, abs=2e-5)
+
+
+@given(st.floats(20, 95), st.floats(0.001, 1))
+def test_a_jump_just_beyond_the_current_point_is_reached(jump, short):
+    best = found(lambda at: np.where(at < jump, at, 0.0), current=jump - short).best[0]
+    assert best == pytest.approx(jump, abs=2e-5)
+
+
+@given(st.floats(60, 99))
+def test_a_jump_is_never_crossed_by_a_move_too_small_to_count(jump):
+    assert 1e-6 < jump - found(lambda at: np.where(at < jump, at, at / 2), current=jump).best[0] < 1e-4
