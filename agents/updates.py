@@ -116,9 +116,8 @@ class _Levers:
         self.aim = np.hstack([response.aim for response in responses])
         self._player = np.repeat(np.arange(len(players)), [len(player.keys) for player in players])
         sells = (self.keys == QUANTITY) & ~players[0].leader.model.fleet.is_load[self.owners]
-        self.sign = np.where(
-            self.keys == MARKUP, 0.0, np.where(sells, 1.0, -1.0)
-        )  # MW supplied for each unit
+        # MW supplied for each unit of a lever
+        self.sign = np.where(self.keys == MARKUP, 0.0, np.where(sells, 1.0, -1.0))
         free = (self.aim != self.low) & (self.aim != self.high) & (self.keys != MARKUP)
         self.held = self._by_player(free * 1.0) == 0  # period × player
         sharing = np.where(self.held[:, self._player], np.abs(self.sign), free)
@@ -137,36 +136,41 @@ class _Levers:
 
 
 class _Striding:
-    """In turn. But where rounds keep nudging the offers the same way, everyone first strides ahead that way.
+    """In turn. But where rounds keep nudging the offers the same way, everyone also strides ahead that way.
 
     Players who undercut each other at a jump move by a hair each round, and would otherwise never arrive.
+    Striding stops once one of them is content, so as not to run through an equilibrium.
     """
 
     def __init__(self) -> None:
         self._step: Floats | None = None  # the last round's, shaped like the table
-        self._nudges: Indices = np.zeros(
-            (1, 1, 1), dtype=np.intp
-        )  # by period: rounds in a row that went one way
-        self.onward: Flags = self._nudges > 0
+        self._nudges: Indices = np.zeros((1, 1, 1), dtype=np.intp)  # by period: rounds in a row one way
+        self._onward: Flags = self._nudges > 0
         self.strode = False
 
     def move(self, table: Floats, players: Sequence[Player], respond: Respond) -> Floats:
-        start, last = table.copy(), np.zeros_like(table) if self._step is None else self._step
-        ahead = table + 3 * last * self.onward
-        for player in players if self.onward.any() else ():
-            player.write(start, np.clip(player.read(ahead), player.low, player.high))
-        self.strode |= bool(self.onward.any())
-        moved = InTurn().move(start, players, respond)
+        last = np.zeros_like(table) if self._step is None else self._step
+        moved = InTurn().move(table, players, respond)
+        # A bystander's slight move is the search's rounding, which strides would magnify.
+        leading = np.abs(last) > 0.05 * np.abs(last).max(axis=(0, 2), keepdims=True)
+        onward = self._onward & ((moved != table) | ~leading).all(axis=(0, 2), keepdims=True)
+        if onward.any():
+            ahead, moved, self.strode = moved + 3 * last * leading * onward, moved.copy(), True
+            for player in players:
+                player.write(moved, np.clip(player.read(ahead), player.low, player.high))
+            moved = InTurn().move(moved, players, respond)
         self._step = step = moved - table
-        along, now, before = (
-            (one * other).sum(axis=(0, 2), keepdims=True)
-            for one, other in ((step, last), (step, step), (last, last))
-        )
+        along, now, before = _dot(step, last), _dot(step, step), _dot(last, last)
         hair = before < _HAIR**2
-        least = np.where(self.onward, 2.0, np.where(hair, 0.5, 0.95))  # of the last step
+        least = np.where(onward, 2.0, np.where(hair, 0.5, 0.95))  # of the last step
         self._nudges = (self._nudges + 1) * ((along > 0.9 * np.sqrt(now * before)) & (along > least * before))
-        self.onward = self._nudges >= np.where(hair | self.onward, 1, _NUDGES)
+        self._onward = self._nudges >= np.where(hair | onward, 1, _NUDGES)
         return moved
+
+
+def _dot(one: Floats, other: Floats) -> Floats:
+    """Of two changes to a table, by period."""
+    return np.asarray((one * other).sum(axis=(0, 2), keepdims=True))
 
 
 @dataclass(config=STRICT)

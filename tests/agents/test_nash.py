@@ -284,3 +284,27 @@ def test_the_strategic_24_bus_study_ends_in_an_equilibrium():
     assert summary["converged"]
     assert summary["audit"]["passed"]
     assert summary["social_optimum"] == pytest.approx(1555.93, abs=0.005)
+
+
+def test_the_cheaper_of_bertrands_rivals_asks_just_under_the_others_cost():
+    result = play(oligopoly([10, 12]), responding("G*", decides="markup"))
+    assert result.summary["converged"]
+    assert column(result, "markup")["G0"] == pytest.approx(2, abs=1e-4)
+
+
+def test_a_chase_along_a_jump_stops_at_the_equilibrium():
+    """Below 140 MW of slow units the low scenario sheds load. Whoever is long wants that, and nobody else does."""
+    loads = responding("L*", decides={"quantity": [60, 95]})
+    result = play("two-bus", responding("WP"), loads)
+    wind, first, second = column(result, "offered_mw")[["WP", "L1", "L2"]]
+    assert result.summary["converged"]
+    assert first + second - wind == pytest.approx(140, abs=1e-4)
+    assert min(wind - 10, 80 - first, 90 - second) > -1e-4
+
+
+def test_a_firm_at_its_optimum_does_not_swap_megawatts_between_its_farms():
+    # The total solves 25 − 0.02 C = 30 + 0.04 (C − 560), and its split is immaterial.
+    case, optimum = load_case("commitment-game"), {"R1": 290, "R2": 0, "R3": 0}
+    case = replace(case, renewables=[*case.renewables, Renewable(name="R3", capacity=60)])
+    firm = [responding(name, start={"quantity": mw}) | {"firm": "all"} for name, mw in optimum.items()]
+    assert sold(play(case, *firm, rounds=2), "R") == pytest.approx([290, 0, 0], abs=1e-6)
