@@ -6,12 +6,12 @@ against the next, and then onwards in the direction that those moves made. Perio
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.players import Player, table_of
+from agents.players import MARKUP, QUANTITY, WITHHELD, Player, table_of
 from agents.search import maximise, rounding
 from agents.what_if import Valuer, WhatIf, ramps_tie, stacks, what_ifs
 from scenarios.arrays import Flags, Floats
@@ -35,7 +35,7 @@ class Response:
 def best_responses(
     model: "MarketModel", table: Floats, players: Sequence[Player], *, thorough: bool = False
 ) -> dict[Player, Response]:
-    """A thorough search has a grid four times as fine, and also starts afresh from the truthful offer."""
+    """A thorough search has a grid four times as fine. With several levers it also starts afresh from elsewhere."""
     return {
         player: response
         for what_if in what_ifs(model, table, players)
@@ -67,7 +67,8 @@ class _Batch:
         valuer = what_if.side_by_side if stacks(model) else what_if.one_by_one
         best = self._climb(start, valuer)
         if self._thorough and self._levers > 1:
-            best = self._better(best, self._climb(self._truthful, valuer, backwards=True))
+            for elsewhere in (self._truthful, self._best_of_scatter(valuer(best))):
+                best = self._better(best, self._climb(elsewhere, valuer, backwards=True))
         if stacks(model) and ramps_tie(model):
             best = self._under_ramps(start, best)
         aim = self._aim if self._levers == 1 and not ramps_tie(model) else best
@@ -78,6 +79,15 @@ class _Batch:
             value, standing, out=np.zeros_like(value), where=value > standing + rounding(value)
         )
         return [Response(*each) for each in zip(best, aim, value, gain, strict=True)]
+
+    def _best_of_scatter(self, value: Valuer) -> Floats:
+        """Lines from one point miss peaks that lie off them, so try points all over the range, and on its faces."""
+        count = self._points * (1 if MARKUP in self._what_if.players[0].keys else 4)  # mark-ups clear slowly
+        shares = np.random.default_rng(0).uniform(-0.1, 1.1, (count, self._levers)).clip(0, 1)
+        points = self._low[:, :, None] + shares * (self._high - self._low)[:, :, None]
+        who, period, _ = np.indices(points.shape[:3]).reshape(3, -1)
+        values = value(who, period, points.reshape(-1, self._levers)).reshape(points.shape[:3])
+        return np.take_along_axis(points, values.argmax(axis=2)[..., None, None], axis=2)[:, :, 0]
 
     def _climb(self, start: Floats, valuer: Callable[[Floats], Valuer], backwards: bool = False) -> Floats:
         settings, active = start.copy(), np.ones(start.shape[:2], dtype=bool)
@@ -161,3 +171,6 @@ def _directions(player: Player) -> Iterator[Floats]:
         yield from (
             one - other for one, other in (combinations(alike, 2) if len(alike) < 5 else pairwise(alike))
         )
+    # A day-ahead quantity can make up for what is withheld, in the day-ahead market or in real time.
+    for one, other in product(unit[player.keys == QUANTITY][:2], unit[player.keys == WITHHELD][:2]):
+        yield from (one + other, one - other)

@@ -12,6 +12,7 @@ from agents import Behaviour, MarketModel
 from agents.players import table_of
 from agents.what_if import value_of, what_ifs
 from experiments.papers import khazaei_zhao
+from market import DESIGNS, Fleet, Offers
 from scenarios import Case, Generator, Load, Renewable, ScenarioSet, load_case
 from tests.support.games import brute_force, column, oligopoly, play, responding, sold
 from tests.support.random_cases import random_case
@@ -308,3 +309,20 @@ def test_a_firm_at_its_optimum_does_not_swap_megawatts_between_its_farms():
     case = replace(case, renewables=[*case.renewables, Renewable(name="R3", capacity=60)])
     firm = [responding(name, start={"quantity": mw}) | {"firm": "all"} for name, mw in optimum.items()]
     assert sold(play(case, *firm, rounds=2), "R") == pytest.approx([290, 0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "scenarios"), [(4, 1), (13, 3)])
+def test_a_firm_trades_its_farms_quantity_against_what_its_generator_withholds(seed, scenarios):
+    case = random_case(seed, scenarios=scenarios)
+    case = replace(case, lines=[line.model_copy(update={"capacity": None}) for line in case.lines])
+    result = play(case, responding(["G0", "W1"]) | {"firm": "both"}, rounds=2)
+    fleet, design, every = Fleet.from_case(case), DESIGNS.create("conventional"), np.zeros(2500, dtype=int)
+    table, own = (
+        table_of(Offers.truthful(fleet, case.scenarios))[:, every],
+        [fleet.index["W1"], fleet.index["G0"]],
+    )
+    table[[0, 2], :, own] = np.indices((50, 50)).reshape(2, -1) / 49 * fleet.capacity[own, None]
+    truth = case.scenarios.in_periods(every)
+    outcome = design.real_time(design.forward(Offers(fleet.in_periods(every), *table), truth), truth)
+    best = truth.expect(outcome.profit[..., own].sum(axis=-1)).max()
+    assert column(result, "expected_profit")[["G0", "W1"]].sum() >= best - 0.01
