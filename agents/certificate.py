@@ -87,6 +87,12 @@ def _search(model: "MarketModel", agents: list["Participant"]) -> tuple[dict[str
         share = len(player.deciders)
         tolerance = 1e-6 + 1e-7 * abs(np.nan_to_num(best.value, neginf=0.0))
         regret = Regret(float(best.gain) / share, "grid", tolerance / share)
+        if best.value == -np.inf:
+            regret = Regret(np.nan, "grid")
+            notes.append(
+                f"{player.leader.name} believes that the market is infeasible whatever it offers, so it has no "
+                "best response and its regret is unknown."
+            )
         regrets |= {agent.name: regret for agent in player.deciders}
     if idle := [agent.name for agent in agents if not (choices[agent] or agent.truthful)]:
         notes.append(

@@ -62,21 +62,20 @@ def maximise(
 _LINE, _LEFT, _RIGHT, _AT_LEFT, _AT_RIGHT, _HOPE = range(6)
 
 
+@dataclass(eq=False)
 class _Search:
-    def __init__(
-        self,
-        value: Value,
-        low: Floats,
-        high: Floats,
-        current: Floats,
-        points: int,
-        resolution: float,
-        thorough: bool,
-    ) -> None:
-        self._value, self._low, self._high, self._current = value, low, high, current
-        self._points, self._resolution, self._thorough = points, resolution, thorough
-        self._least_move = resolution / 5  # less counts as no move, and would leave a jump uncrossed
-        self._widest = 1.5 * (high - low) / points
+    _value: Value
+    _low: Floats
+    _high: Floats
+    _current: Floats
+    _points: int
+    _resolution: float
+    _thorough: bool
+
+    def __post_init__(self) -> None:
+        low, high = self._low, self._high
+        self._least_move = self._resolution / 5  # less counts as no move, so would cross no jump
+        self._widest = 1.5 * (high - low) / self._points
         self._steepest = np.zeros(len(low))  # $ for each unit, on a smooth stretch
         # Cells stop just short of the ends, where a volume of nothing would hide a spike in the price.
         inset = np.minimum(1e-4, (high - low) / 100)

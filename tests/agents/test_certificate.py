@@ -9,7 +9,7 @@ import experiments
 from agents import Evidence, Offer
 from experiments.cli import app
 from experiments.papers import khazaei_zhao
-from scenarios import Case, Generator, Load, ScenarioSet, load_case
+from scenarios import Case, Generator, Load, Renewable, ScenarioSet, load_case
 from tests.support.games import brute_force, column, holding, play, responding
 from tests.support.inputs import assert_says, problems
 from tests.support.random_cases import random_case
@@ -162,3 +162,16 @@ def test_the_terminal_claims_only_what_was_tested(tmp_path):
     cycling = said("cournot", "--set", "update=simultaneous")
     assert "NOT CONVERGED" in cycling
     assert "cycle of 2 rounds" in cycling
+
+
+def test_an_agent_who_thinks_every_offer_infeasible_is_not_certified():
+    case = Case(
+        generators=[Generator(name="G", capacity=200, cost=20)],
+        renewables=[Renewable(name="W", capacity=200, must_take=True), Renewable(name="V", capacity=20)],
+        loads=[Load(name="L", demand=100, value=1000)],
+        scenarios=ScenarioSet.of({"W": [20, 30]}),
+    )
+    result = play(case, responding("V") | {"belief": {"kind": "biased", "shift": 100}}, rounds=2)
+    assert result.summary["converged"] is False
+    assert result.summary["nash_conv"] is None
+    assert "V believes that the market is infeasible" in " ".join(result.summary["notes"])
