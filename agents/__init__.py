@@ -4,11 +4,11 @@ from agents.behaviour import Behaviour
 from agents.beliefs import BELIEFS, Belief
 from agents.certificate import Certificate, Evidence, Regret, certify
 from agents.model import MarketModel, Round
+from agents.nash.updates import UPDATES
 from agents.nature import Outlook
 from agents.participants import Participant
 from agents.risk import RISKS, Risk
 from agents.rules import RULES, Offer, Rule
-from agents.updates import UPDATES
 
 __all__ = [
     "BELIEFS",

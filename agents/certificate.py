@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agents.nash.players import KEYS, Key, Range, table_of
+from agents.nash.what_if import ramps_tie, stacks
 from agents.operator import Clearing
-from agents.players import KEYS, Key, Range, table_of
 from agents.risk import is_neutral
-from agents.what_if import ramps_tie, stacks
 
 if TYPE_CHECKING:
     from agents.model import MarketModel

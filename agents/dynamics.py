@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.players import table_of
-from agents.responses import STILL
+from agents.nash.players import table_of
+from agents.nash.responses import STILL
 from scenarios.arrays import Floats
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from agents.certificate import Evidence
+from agents.nash.players import table_of
 from agents.operator import Clearing
-from agents.players import table_of
 from market import DESIGNS, MarketError, Offers, Outcome, clear
 from scenarios import Case, ScenarioSet
 

@@ -12,11 +12,11 @@ import numpy as np
 from agents.behaviour import OPERATOR, Behaviour, assign
 from agents.believer import Believer, own_part
 from agents.contracts import ContractMarket, OpenContracts
-from agents.game import Game
+from agents.nash.game import Game
+from agents.nash.updates import UPDATES
 from agents.nature import Nature, RecordedNature
 from agents.operator import Operator
 from agents.participants import GeneratorAgent, LoadAgent, Participant, RenewableAgent
-from agents.updates import UPDATES
 from market import DESIGNS, Design, Fleet, Offers, Outcome
 from scenarios import Case, History, InputError, Problem, ScenarioSet
 from scenarios.arrays import Floats

@@ -6,9 +6,9 @@ import numpy as np
 
 from agents.behaviour import Behaviour
 from agents.believer import Believer, own_part, require
-from agents.players import KEYS, Decides, Key, Player, Range, choices_of, table_of
+from agents.nash.players import KEYS, Decides, Key, Player, Range, choices_of, table_of
+from agents.nash.what_if import value_of
 from agents.rules import RULES, Offer, Truthful
-from agents.what_if import value_of
 from market import Outcome
 from scenarios.arrays import Floats, Indices
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from agents import Certificate, MarketModel, Participant
 from agents.behaviour import MARKET_MAKER
-from agents.players import quantity_counts
+from agents.nash.players import quantity_counts
 from agents.risk import is_neutral
 from experiments.clearing import summarise
 from experiments.judging import Judge

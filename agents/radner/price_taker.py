@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agents.certificate import Evidence, Regret
+from agents.nash.players import quantity_counts
 from agents.operator import Operator
-from agents.players import quantity_counts
 from agents.radner.problem import OwnProblem, OwnProblems
 from agents.radner.prospect import Prospect
 from agents.risk import is_neutral

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from agents.nash.search import maximise
 from agents.radner.problem import OwnProblem
 from agents.risk import CVaR, MeanVariance, Risk, is_neutral
-from agents.search import maximise
 from market import MarketError
 from market.solvers.linear import LinearSolver
 from market.solvers.program import Program

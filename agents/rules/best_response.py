@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from agents.players import Decides, Key
+from agents.nash.players import Decides, Key
+from agents.nash.search import rounding
+from agents.nash.what_if import WhatIf, stacks
 from agents.rules import Offer
 from agents.rules.learning import OnGrid
-from agents.search import rounding
-from agents.what_if import WhatIf, stacks
 from market.registry import STRICT
 from scenarios import InputError, Problem
 from scenarios.arrays import Floats

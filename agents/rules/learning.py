@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 from pydantic.dataclasses import dataclass
 
-from agents.players import QUANTITY, Decides, Player
+from agents.nash.players import QUANTITY, Decides, Player
 from agents.rules import Offer
 from market.registry import STRICT
 from scenarios.arrays import Floats

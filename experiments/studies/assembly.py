@@ -9,10 +9,10 @@ from typing import Any
 from agents import BELIEFS, RISKS, RULES, Behaviour, MarketModel
 from agents.behaviour import MARKET_MAKER, OPERATOR
 from agents.contracts import OpenContracts
+from agents.nash.updates import UPDATES
 from agents.nature import RecordedNature
 from agents.operator import OPERATOR_RULES
 from agents.options import MECHANISMS
-from agents.updates import UPDATES
 from experiments.storage.identity import fingerprint
 from experiments.studies.draws import specimens
 from experiments.studies.parts import create, refuse_misspelt, spec_of

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import experiments
 from agents import Behaviour, MarketModel
-from agents.players import table_of
-from agents.what_if import value_of, what_ifs
+from agents.nash.players import table_of
+from agents.nash.what_if import value_of, what_ifs
 from experiments.papers import khazaei_zhao
 from market import DESIGNS, Fleet, Offers
 from scenarios import Case, Generator, Load, Renewable, ScenarioSet, load_case

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agents.search import maximise
+from agents.nash.search import maximise
 
 
 def found(function, current=0.0, **keys):

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from agents.players import Player
-from agents.pooling import Pools, View
+from agents.nash.players import Player
+from agents.nash.pooling import Pools, View
 from agents.risk import is_neutral
 from market import DESIGNS, InfeasibleMarketError, Offers
 from scenarios.arrays import Floats, Indices

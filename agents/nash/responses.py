@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.players import MARKUP, QUANTITY, WITHHELD, Player, table_of
-from agents.search import maximise, rounding
-from agents.what_if import Valuer, WhatIf, ramps_tie, stacks, what_ifs
+from agents.nash.players import MARKUP, QUANTITY, WITHHELD, Player, table_of
+from agents.nash.search import maximise, rounding
+from agents.nash.what_if import Valuer, WhatIf, ramps_tie, stacks, what_ifs
 from scenarios.arrays import Flags, Floats
 
 if TYPE_CHECKING:

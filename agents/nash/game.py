@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.players import KEYS, MARKUP, QUANTITY, WITHHELD, Key, Player, Range, table_of
-from agents.responses import STILL, Response, best_responses
+from agents.nash.players import KEYS, MARKUP, QUANTITY, WITHHELD, Key, Player, Range, table_of
+from agents.nash.responses import STILL, Response, best_responses
+from agents.nash.updates import Accelerated, Update
 from agents.rules import Offer
 from agents.rules.best_response import BestResponse, Cournot
-from agents.updates import Accelerated, Update
 from market import InfeasibleMarketError, Offers
 from scenarios import InputError, Problem
 from scenarios.arrays import Floats

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.players import MARKUP, WITHHELD, Player
+from agents.nash.players import MARKUP, WITHHELD, Player
 from market import Fleet
 from market.solvers.steps import group_by, summing
 from scenarios import ScenarioSet

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 from pydantic.dataclasses import dataclass
 
-from agents.players import MARKUP, QUANTITY, Player
-from agents.responses import STILL, Response
+from agents.nash.players import MARKUP, QUANTITY, Player
+from agents.nash.responses import STILL, Response
 from market.registry import STRICT, Registry
 from scenarios.arrays import Flags, Floats, Indices
 
@@ -211,10 +211,10 @@ class Auto:
 UPDATES: Registry[Update] = Registry(
     "update",
     {
-        "auto": "agents.updates:Auto",
-        "simultaneous": "agents.updates:Simultaneous",
-        "in_turn": "agents.updates:InTurn",
-        "damped": "agents.updates:Damped",
-        "accelerated": "agents.updates:Accelerated",
+        "auto": "agents.nash.updates:Auto",
+        "simultaneous": "agents.nash.updates:Simultaneous",
+        "in_turn": "agents.nash.updates:InTurn",
+        "damped": "agents.nash.updates:Damped",
+        "accelerated": "agents.nash.updates:Accelerated",
     },
 )
