@@ -155,7 +155,7 @@ def test_a_risk_averse_slow_unit_does_what_brute_force_finds_best(risk):
 def test_risk_averse_generators_with_quadratic_costs_agree_on_a_network(risk):
     result = price_takers(random_case(3, quadratic=True), {"select": "G*", "risk": risk})
     assert_equilibrium(result)
-    assert set(result.agents.nash.search) == {"exact"}
+    assert set(result.agents.search) == {"exact"}
 
 
 def test_a_run_cut_short_says_so_and_reports_a_balanced_real_time():

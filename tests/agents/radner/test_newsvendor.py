@@ -58,7 +58,7 @@ def test_its_regret_off_equilibrium_is_what_brute_force_finds(risk):
     _, values, reached = brute_force(result, risk, chances)
     assert result.summary["converged"] is False
     assert result.agents.regret[2] == pytest.approx(values.max() - reached, abs=2e-3)
-    assert result.agents.nash.search[2] == ("grid" if isinstance(risk, Exponential) else "exact")
+    assert result.agents.search[2] == ("grid" if isinstance(risk, Exponential) else "exact")
 
 
 def test_risk_is_judged_over_the_whole_day():
