@@ -6,7 +6,7 @@ A firm's regret is shared equally by its members who decide. NashConv is the sum
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from agents.nash.players import KEYS, Key, Range, table_of
 from agents.nash.what_if import ramps_tie, stacks
 from agents.operator import Clearing
 from agents.risk import is_neutral
+from scenarios import InputError, Problem
 
 if TYPE_CHECKING:
     from agents.model import MarketModel
     from agents.participants import Participant
+
+Returned = TypeVar("Returned")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def certify(model: "MarketModel", tolerance: float | None = None, *, truthful: b
     regrets = dict(operator.rule.regrets(operator)) if hasattr(operator.rule, "regrets") else {}
     for agent in (*agents, operator):
         if agent.name not in regrets and hasattr(agent.rule, "regret"):
-            regrets[agent.name] = agent.rule.regret(agent)
+            regrets[agent.name] = _returned(agent.rule.regret(agent), Regret)
     searched = [agent for agent in agents if agent.name not in regrets and (truthful or not agent.truthful)]
     found, search_notes = _search(model, searched)
     regrets = {agent.name: Regret(0.0, "none") for agent in agents} | regrets | found
@@ -63,7 +66,7 @@ def certify(model: "MarketModel", tolerance: float | None = None, *, truthful: b
         own = regrets.get(name, Regret(0.0, "none"))
         search = own.search if own.search == "grid" else extra.search
         regrets[name] = Regret(own.amount + extra.amount, search, max(own.tolerance, extra.tolerance))
-    evidence: list[Evidence] = [report() for report in model.hooks("evidence")]
+    evidence = [_returned(report(), Evidence) for report in model.hooks("evidence")]
     within = all(
         regret.amount <= (regret.tolerance if tolerance is None else tolerance) for regret in regrets.values()
     )
@@ -73,6 +76,13 @@ def certify(model: "MarketModel", tolerance: float | None = None, *, truthful: b
         {key: value for part in evidence for key, value in part.figures.items()},
         tuple(dict.fromkeys([*search_notes, *(note for part in evidence for note in part.notes)])),
     )
+
+
+def _returned(value: object, kind: type[Returned]) -> Returned:
+    if not isinstance(value, kind):
+        message = f"a rule's {kind.__name__.lower()}() returned {type(value).__name__}"
+        raise InputError(Problem(message, f"Return an agents.{kind.__name__}."))
+    return value
 
 
 def _search(model: "MarketModel", agents: list["Participant"]) -> tuple[dict[str, Regret], list[str]]:

@@ -5,10 +5,12 @@ down premium, and the MW above, at cost plus the up premium. At equal cost nobod
 keeping a set point ranks first, then renewables, then raising a generator, then shedding load.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from market.fleet import Fleet, Pieces
 from market.limits import intact_share
@@ -19,7 +21,8 @@ from scenarios.arrays import Flags, Floats, Indices
 
 _KEEP, _OFFER, _RAISE, _SHED = range(4)
 _WARM_AUCTIONS = 64
-_BATCH = 1_000_000  # steps × instances cleared at once: more share more bases, fewer need less memory
+_SMALL = 20_000  # steps × instances that no linear algebra library would share among threads
+_BATCH = 2_500_000  # steps × instances cleared at once: more share more bases, fewer need less memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,8 @@ class Stack:
                     at = (_as_slice(some), slice(first, first + most))
                     shape = (len(some), min(most, count - first))
                     least, width, start = (_gather(part, at, shape) for part in parts)
-                    awards = auction.clear(Instances(self._by_bus @ least, width, start))
+                    with _one_thread() if width.size > _SMALL else nullcontext():
+                        awards = auction.clear(Instances(self._by_bus @ least, width, start))
                     output[:, *at] = (least + self._by_piece @ awards.fill).reshape(-1, *shape)
                     prices[:, *at] = awards.prices.reshape(-1, *shape)
                     link_flows[:, *at] = awards.link_flows.reshape(len(network.links), *shape)
@@ -157,6 +161,15 @@ class Stack:
     @cached_property
     def _others(self) -> Pieces:
         return self._fleet.pieces.of(np.arange(self._movers, len(self._fleet)))
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    """The auction's products are thin, and run about twice as fast on one thread as on several."""
+    limiter: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return limiter
+
+
+_libraries = cache(ThreadpoolController)
 
 
 def _alike_periods(markup: Floats) -> list[Indices]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 from pyarrow import csv
 
 from experiments.storage.files import atomic, undamaged
@@ -16,6 +17,7 @@ from experiments.storage.parts import to_frame
 
 # Text that starts with apostrophes of its own gets one more, so that removing one is never ambiguous.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_LONG = 1000  # rows
 _TYPES = {
     "boolean": "boolean",
     "integer": "integer",
@@ -39,8 +41,26 @@ def column_types(table: pd.DataFrame) -> dict[str, str]:
 def write_csv(path: Path, table: pd.DataFrame, types: Mapping[str, str]) -> None:
     table = table.rename(columns=str)
     texts = {name: _changed(table[name], _guarded) for name in table.columns if types[name] == "text"}
+    table = table.assign(**texts).rename(columns=_guarded)
     with atomic(path) as stream:
-        table.assign(**texts).rename(columns=_guarded).to_csv(stream, index=False, lineterminator="\n")
+        if len(table) > _LONG and (rows := _unquoted_rows(table, types)):
+            table.head(0).to_csv(stream, index=False, lineterminator="\n")
+            stream.write(rows)
+        else:
+            table.to_csv(stream, index=False, lineterminator="\n")
+
+
+def _unquoted_rows(table: pd.DataFrame, types: Mapping[str, str]) -> Any:
+    """Arrow writes numbers ten times faster than pandas, but quotes all text or none. None if some needs it."""
+    if not set(types.values()) <= {"text", "number", "integer"}:
+        return None
+    rows = pa.BufferOutputStream()
+    try:
+        options = csv.WriteOptions(include_header=False, quoting_style="none")
+        csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), rows, options)
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        return None
+    return rows.getvalue()
 
 
 def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:

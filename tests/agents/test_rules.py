@@ -182,3 +182,12 @@ def test_a_day_of_rts_gmlc_passes_the_audit_and_pays_to_play(public_data):
     assert strategic.summary["audit"]["passed"]
     gain = column(strategic, "believed_profit") - column(truthful, "believed_profit")
     assert gain["317_WIND_1"] > 100
+
+
+@pytest.mark.parametrize("method", ["regret", "evidence"])
+def test_a_rule_that_gives_the_certificate_a_bare_number_is_refused(method):
+    rule = type("Bare", (), {"offer": lambda self, agent: Offer(10), method: lambda self, agent: 0.0})
+    model = MarketModel(load_case("two-bus"), behaviours=[Behaviour("WP", rule=rule)])
+    model.step()
+    with pytest.raises(InputError, match=f"Return an agents.{method.capitalize()}"):
+        certify(model)

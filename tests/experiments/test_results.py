@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import experiments
 from experiments import Result, load_results
+from experiments.storage.csv_tables import column_types, read_csv, write_csv
 from experiments.storage.folder import claim
 from experiments.storage.identity import fingerprint
 from scenarios import load_case
@@ -212,3 +213,13 @@ def test_what_cannot_be_loaded_says_why(tmp_path):
     assert_says(problems(load_results, tmp_path), "Upgrade Radner")
     write(tmp_path, "summary.json", '{"form')
     assert_says(problems(load_results, tmp_path), "damaged")
+
+
+@pytest.mark.parametrize("name", ["007", "=1+1", "a,b", 'say "hi"', "two\nlines", "Ørsted"])
+def test_a_long_table_loads_back_to_the_last_bit(tmp_path, name):
+    values = np.concatenate([[np.nan, np.inf, 30.0, 1e-300], np.random.default_rng(0).normal(size=2000)])
+    table = pd.DataFrame({"name": [name, None] * 1002, "period": range(2004), "mw": values})
+    write_csv(tmp_path / "long.csv", table, column_types(table))
+    pd.testing.assert_frame_equal(
+        read_csv(tmp_path / "long.csv", column_types(table)), table, check_exact=True
+    )
