@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import experiments
-from agents import Behaviour, MarketModel, Offer
+from agents import Behaviour, MarketModel, Offer, certify
 from experiments.examples import built_in_studies
 from experiments.papers import khazaei_zhao
-from scenarios import History, ScenarioSet, load_case
+from scenarios import History, InputError, ScenarioSet, load_case
 from tests.support.games import column, holding, play, responding, sold
 from tests.support.inputs import assert_says, problems
 
