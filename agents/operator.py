@@ -36,6 +36,7 @@ class Clearing:
                 operator.believed,
                 (design or operator.design).forward(offers, operator.believed),
             )
+        self._last = offers, *self._last[1:]  # the same object next time needs no comparing
         return self._last[2]
 
     def real_time(self, operator: "Operator", schedule: Schedule, scenarios: ScenarioSet) -> Outcome:

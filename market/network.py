@@ -111,9 +111,10 @@ class Network:
         flows += self._idle_flows[self.limited, None]
         return flows
 
-    def overloaded(self, limited_flows: Floats, margin: float) -> Flags:
-        """Limited line × instance: the flow is more than `margin` MW past a limit."""
-        lower, upper = self.min_flow[self.limited, None], self.max_flow[self.limited, None]
+    def overloaded(self, limited_flows: Floats, margin: float, among: Indices | None = None) -> Flags:
+        """Limited line (all, or those `among` them) × instance: the flow is more than `margin` MW past a limit."""
+        lines = self.limited if among is None else self.limited[among]
+        lower, upper = self.min_flow[lines, None], self.max_flow[lines, None]
         return (limited_flows < lower - margin) | (limited_flows > upper + margin)
 
     def shift_factors(self, lines: Indices) -> Floats:

@@ -5,6 +5,7 @@ down premium, and the MW above, at cost plus the up premium. At equal cost nobod
 keeping a set point ranks first, then renewables, then raising a generator, then shedding load.
 """
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -22,7 +23,7 @@ from scenarios.arrays import Flags, Floats, Indices
 _KEEP, _OFFER, _RAISE, _SHED = range(4)
 _WARM_AUCTIONS = 64
 _SMALL = 20_000  # steps × instances that no linear algebra library would share among threads
-_BATCH = 2_500_000  # steps × instances cleared at once: more share more bases, fewer need less memory
+_BATCH = 250_000  # steps × instances
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +87,32 @@ class Stack:
         )
         solved = np.empty((periods, count), dtype=bool)
         parts = self._steps(offers, lowest, highest, piece_set_points)
-        most = max(_BATCH // len(self._piece), 1)
         for alike in _alike_periods(offers.markup):
             auction = self._auction(offers.markup[alike[0]])
-            for some in np.array_split(alike, min(-(-len(alike) * count // most), len(alike))):
-                for first in range(0, count, most):
-                    at = (_as_slice(some), slice(first, first + most))
-                    shape = (len(some), min(most, count - first))
-                    least, width, start = (_gather(part, at, shape) for part in parts)
-                    with _one_thread() if width.size > _SMALL else nullcontext():
-                        awards = auction.clear(Instances(self._by_bus @ least, width, start))
-                    output[:, *at] = (least + self._by_piece @ awards.fill).reshape(-1, *shape)
-                    prices[:, *at] = awards.prices.reshape(-1, *shape)
-                    link_flows[:, *at] = awards.link_flows.reshape(len(network.links), *shape)
-                    solved[at] = awards.solved.reshape(shape)
+            for at, shape in self._batches(auction, alike, count):
+                least, width, start = (_gather(part, at, shape) for part in parts)
+                with _one_thread() if width.size > _SMALL else nullcontext():
+                    awards = auction.clear(Instances(self._by_bus @ least, width, start))
+                least += self._by_piece @ awards.fill
+                output[:, *at], prices[:, *at] = least.reshape(-1, *shape), awards.prices.reshape(-1, *shape)
+                link_flows[:, *at] = awards.link_flows.reshape(len(network.links), *shape)
+                solved[at] = awards.solved.reshape(shape)
         return Dispatch(output.T, prices.T, link_flows.T), solved.T
+
+    def _batches(
+        self, auction: Auction, periods: Indices, count: int
+    ) -> Iterator[tuple[tuple[Indices | slice, slice], tuple[int, int]]]:
+        """Which periods and scenarios to clear together, and how many of each.
+
+        Small batches stay in the processor's cache. Where bases are many, large ones find each basis fewer times.
+        """
+        period, scenario = 0, 0
+        while period < len(periods):
+            most = max(_BATCH * (10 if auction.crowded else 1) // len(self._piece), 1)
+            some = periods[period : period + (1 if scenario else max(most // count, 1))]
+            stop = min(scenario + most, count)
+            yield (_as_slice(some), slice(scenario, stop)), (len(some), stop - scenario)
+            period, scenario = (period + len(some), 0) if stop == count else (period, stop)
 
     def _steps(
         self, offers: Offers, lowest: Floats, highest: Floats, piece_set_points: Floats | None

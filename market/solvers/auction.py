@@ -17,6 +17,11 @@ class Auction:
         self._merit_order = MeritOrder(network, steps)
         self._by_bus = summing(steps.bus, len(network.buses))
 
+    @property
+    def crowded(self) -> bool:
+        """Whether congestion has needed more patterns than are remembered."""
+        return "_congested" in vars(self) and self._congested.crowded
+
     def clear(self, instances: Instances) -> Awards:
         """Instances left unsolved are infeasible or numerically awkward: the caller's general program decides."""
         network = self._network

@@ -72,7 +72,7 @@ class LinearAuction(ReusingAuction[_Basis]):
         self._difference_row[batch.levels] = len(batch.buses) + np.arange(len(batch.levels))
 
     def _fit(self, pattern: _Basis, batch: Batch) -> Indices:
-        basic, network, levels = pattern.basic, self._network, len(self._levels)
+        basic, levels = pattern.basic, len(self._levels)
         first = self._nudged_columns(pattern, batch.first_base, batch.first_width)
         rates = -np.hstack([pattern.from_base[:, batch.buses], pattern.from_width[:, batch.levels]])
         upper = self._upper.copy()
@@ -84,18 +84,34 @@ class LinearAuction(ReusingAuction[_Basis]):
         used = np.concatenate([self._lower[basic] - first[basic], first[basic] - upper[basic]]) - _SLACK
         fits = np.flatnonzero((room >= used[:, None]).all(axis=0) & batch.waiting)
         if len(fits):
-            moves, differences = room[: len(basic), fits], batch.differences[:, fits]
-            injection = self._injects[:, basic] @ moves + (batch.first_base + self._injects @ first)[:, None]
-            injection[batch.buses] += differences[: len(batch.buses)]
-            injection += self._varying_injects @ (
-                differences[len(batch.buses) :] * pattern.full[batch.levels, None]
-            )
-            safe = ~network.overloaded(network.limited_flows(injection), _SLACK).any(axis=0)
-            fits = fits[safe]
-            self._fitted.append(
-                (pattern, batch.pending[fits], moves[:, safe] + (first - pattern.nudge)[basic, None])
-            )
+            fits = fits[self._lines_hold(pattern, batch, first, rates, batch.differences.take(fits, axis=1))]
+            values = room[: len(basic)].take(fits, axis=1) + (first - pattern.nudge)[basic, None]
+            self._fitted.append((pattern, batch.pending[fits], values))
         return fits
+
+    def _lines_hold(
+        self, basis: _Basis, batch: Batch, first: Floats, rates: Floats, differences: Floats
+    ) -> Flags:
+        """For each instance, given the first one's columns and the basic columns' MW for each MW of difference."""
+        network, buses = self._network, len(batch.buses)
+
+        def injected(differences: Floats) -> Floats:
+            injection: Floats = self._injects[:, basis.basic] @ (rates @ differences)
+            injection[batch.buses] += differences[:buses]
+            injection += self._varying_injects @ (differences[buses:] * basis.full[batch.levels, None])
+            return injection
+
+        at_first = (batch.first_base + self._injects @ first)[:, None]
+        if differences.shape[1] < 8 * len(differences) + 8:
+            flows = network.limited_flows(at_first + injected(differences))
+            return np.asarray(~network.overloaded(flows, _SLACK).any(axis=0))
+        # With many instances, find how flows follow each difference, and test only lines that could get too full.
+        flows = network.limited_flows(np.hstack([at_first, 0 * at_first, injected(np.eye(len(differences)))]))
+        flows, slopes = flows[:, :1], flows[:, 2:] - flows[:, 1:2]
+        reach = np.abs(slopes) @ np.abs(differences).max(axis=1, keepdims=True)
+        near = np.flatnonzero(network.overloaded(flows + reach * [-1, 1], 0.0).any(axis=1))
+        flows = flows[near] + slopes[near] @ differences
+        return np.asarray(~network.overloaded(flows, _SLACK, near).any(axis=0))
 
     def _answers(self, batch: Batch) -> tuple[Floats, Floats]:
         levels, count = batch.width.shape

@@ -76,6 +76,10 @@ class ReusingAuction(ABC, Generic[Pattern]):
     def _answers(self, batch: Batch) -> tuple[Floats, Floats]:
         """Column × instance MW, and bus × instance prices."""
 
+    @property
+    def crowded(self) -> bool:
+        return len(self._patterns) == _REMEMBERED
+
     def clear(self, instances: Instances) -> Awards:
         levels = self._levels
         batch = Batch(instances.base, levels.widths(instances.width), instances.start)
