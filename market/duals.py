@@ -21,9 +21,10 @@ class SupportingPrices:
     def __init__(self, problem: DispatchProblem, optimum: Point) -> None:
         self._formulation = formulation = Formulation(problem, probes=True)
         self._floor = np.array([floor_prices(problem.fleet, markup) for markup in problem.markup])
-        self._probes = [(formulation.probes, formulation.weights[:, None, None])]
+        weights = formulation.weights
+        self._probes: list[tuple[Indices, Floats | float]] = [(formulation.probes, weights[:, None, None])]
         if problem.balanced_set_points:
-            self._probes.append((formulation.forward_probes, formulation.weights.sum()))
+            self._probes.append((formulation.forward_probes, float(weights.sum())))
         self._optimum = optimum
 
     def lowest(self) -> tuple[Floats | None, Floats]:

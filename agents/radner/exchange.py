@@ -122,5 +122,6 @@ def balancing_change(bids: Sequence[Bid], places: Sequence[Indices], count: int,
 
 
 def _summed(plans: Sequence[Floats], places: Sequence[Indices], count: int) -> Floats:
-    at, megawatts = (np.concatenate([part.ravel() for part in parts]) for parts in (places, plans))
+    at = np.concatenate([place.ravel() for place in places])
+    megawatts = np.concatenate([plan.ravel() for plan in plans])
     return np.bincount(at, megawatts, count).astype(float)

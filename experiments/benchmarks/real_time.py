@@ -42,6 +42,6 @@ def _compare(label: str, case: Case) -> None:
 
     network = pypsa_network(replace(case, scenarios=case.scenarios.select(range(SNAPSHOTS))), least, most)
     peer = timed(lambda: pypsa_clear(network))
-    require(np.isclose(peer.answer[0], costs[:SNAPSHOTS].sum(), rtol=1e-7), "costs, against PyPSA")
+    require(np.allclose(peer.answer[0], costs[:SNAPSHOTS].sum(), rtol=1e-7), "costs, against PyPSA")
     require(np.isclose(peer.answer[1], prices[:SNAPSHOTS], atol=1e-3).mean() > 0.99, "prices, against PyPSA")
     compare("PyPSA", ours, peer, per=(SCENARIOS, SNAPSHOTS))

@@ -261,7 +261,7 @@ def _figure_2_part() -> Part:
     astray = (~(np.diff(costs[["stochastic", "improved", "conventional"]]) >= -1e-6).all(axis=1)).sum()
     rises = (costs[["stochastic", "improved"]].groupby("correlation").diff() > 1e-6).to_numpy().sum()
     checks = [
-        equal("Points that break stochastic ≤ improved ≤ conventional", astray, 0),
+        equal("Points that break stochastic ≤ improved ≤ conventional", int(astray), 0),
         equal("Steps at which more wind raises either of the first two", rises, 0),
     ]
     points = breaking_points(curves).set_index("correlation")[["ours", "printed"]] * 100

@@ -90,7 +90,7 @@ def in_batches(
             results.append(solve(scenarios.select(batch)))
         except InfeasibleMarketError:
             for scenario in batch:
-                solve(scenarios.select([scenario]))
+                solve(scenarios.select([int(scenario)]))
             raise
     return results
 

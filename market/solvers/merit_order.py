@@ -19,7 +19,7 @@ class MeritOrder:
         self._level, first = group_by(steps.slope > 0, island, steps.cost, steps.rank)
         first = first[steps.slope[first] == 0]
         self._level_cost = steps.cost[first]
-        self._by_level = summing(self._level, self._level.max() + 1)
+        self._by_level = summing(self._level, int(self._level.max()) + 1)
         self._by_island = summing(network.island, len(network.reference))
         edges = np.searchsorted(island[first], np.arange(len(network.reference) + 1))
         self._islands = [

@@ -126,7 +126,7 @@ def _stationary(
     """Solve the optimality equations by proximal steps, which stay near the start where they are singular."""
     held, count = rows[np.flatnonzero(binding)], len(cost)
     equations = sparse.block_array([[sparse.diags_array(slope), held.T], [held, None]], format="csc")
-    damping = sparse.diags_array(np.repeat([1e-7, -1e-7], [count, binding.sum()]))
+    damping = sparse.diags_array(np.repeat([1e-7, -1e-7], [count, held.shape[0]]))
     factors = splu((equations + damping).tocsc())
     right, unknowns = np.concatenate([-cost, target[binding]]), np.concatenate([values, -duals[binding]])
     for _ in range(6):
