@@ -8,7 +8,7 @@ where MW is that piece's own output. A participant's first piece reaches below z
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from market.network import Network
 from market.solvers.steps import summing
 from scenarios import Block, Case, Generator, Load, Renewable, ScenarioSet
 from scenarios.arrays import Flags, Floats, Indices, freeze
+from scenarios.rows import Row
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +119,7 @@ class Fleet:
     def from_case(cls, case: Case) -> "Fleet":
         rows, network = case.participants, Network.from_case(case)
         position = {bus: index for index, bus in enumerate(network.buses)}
-
-        def column(key: str, default: float) -> Floats:
-            values = (vars(row).get(key) for row in rows)
-            return np.array([default if value is None else value for value in values], dtype=float)
-
+        column = partial(column_of, rows)
         is_load = np.array([isinstance(row, Load) for row in rows])
         always_on = column("committable", False) == 0
         value_slope = column("value_slope", 0.0)
@@ -249,6 +246,12 @@ class Fleet:
     @cached_property
     def _by_bus(self) -> Any:
         return summing(self.bus, len(self.network.buses))
+
+
+def column_of(rows: Sequence[Row | None], key: str, default: float) -> Floats:
+    """One key of every row. `default` stands in where a row is missing, lacks the key or leaves it empty."""
+    values = (None if row is None else vars(row).get(key) for row in rows)
+    return np.array([default if value is None else value for value in values], dtype=float)
 
 
 def _pieces(case: Case) -> Pieces:

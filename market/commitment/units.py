@@ -4,11 +4,11 @@ Arrays run over every participant. One that is not committable is on throughout,
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from market.fleet import Fleet
+from market.fleet import Fleet, column_of
 from market.offers import Offers
 from scenarios import ScenarioSet
 from scenarios.arrays import Flags, Floats, Indices, freeze
@@ -59,10 +59,7 @@ class Units:
     @classmethod
     def _read(cls, fleet: Fleet) -> "Units":
         rows = [row if getattr(row, "committable", False) else None for row in fleet.case.participants]
-
-        def column(key: str, default: float) -> Floats:
-            values = (getattr(row, key, None) for row in rows)
-            return np.array([default if value is None else value for value in values], dtype=float)
+        column = partial(column_of, rows)
 
         def periods(key: str) -> Indices:
             return np.ceil(column(key, 0) / fleet.period_hours - ROUNDING).clip(1).astype(np.intp)
