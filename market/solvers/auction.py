@@ -36,9 +36,9 @@ class Auction:
             forced = (network.min_flow[links] > 0) | (network.max_flow[links] < 0)
             awards.solved[(spread > 0).any(axis=0) | forced.any()] = False
         congested = np.flatnonzero(~awards.solved)
+        if len(congested) == len(instances):
+            return self._congested.clear(instances)
         if len(congested):
-            if len(congested) == len(instances):
-                return self._congested.clear(instances)
             relieved = self._congested.clear(instances[congested])
             awards.fill[:, congested], awards.prices[:, congested] = relieved.fill, relieved.prices
             awards.link_flows[:, congested], awards.solved[congested] = relieved.link_flows, relieved.solved
